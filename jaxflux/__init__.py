@@ -1,0 +1,62 @@
+"""Sharp reaction-diffusion fronts on JAX: simulate, sweep, differentiate and fit.
+
+Names load on first use, so that importing the package does not import JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import perturbative as perturbative
+    from ._errors import InputError as InputError
+    from ._errors import TrustWarning as TrustWarning
+    from ._models.base import Model as Model
+    from ._models.builtin import Fisher as Fisher
+    from ._models.builtin import FluxLimited as FluxLimited
+    from ._models.builtin import Porous as Porous
+    from ._schemes.boundaries import FixedValue as FixedValue
+    from ._schemes.boundaries import Influx as Influx
+    from ._schemes.solution import Solution as Solution
+    from ._status import Status as Status
+    from ._sweep.api import simulate as simulate
+    from ._sweep.api import sweep as sweep
+    from ._sweep.options import Options as Options
+    from ._theory.perturbative import perturbative_speed as perturbative_speed
+    from ._theory.series import series_coefficients as series_coefficients
+    from ._theory.series import series_speed as series_speed
+    from ._theory.wave import Wave as Wave
+    from ._theory.wave import critical_eps as critical_eps
+    from ._theory.wave import travelling_wave as travelling_wave
+    from ._theory.wave import wave_speed as wave_speed
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "_errors": ["InputError", "TrustWarning"],
+    "_models.base": ["Model"],
+    "_models.builtin": ["Fisher", "FluxLimited", "Porous"],
+    "_schemes.boundaries": ["FixedValue", "Influx"],
+    "_schemes.solution": ["Solution"],
+    "_status": ["Status"],
+    "_sweep.api": ["simulate", "sweep"],
+    "_sweep.options": ["Options"],
+    "_theory.perturbative": ["perturbative_speed"],
+    "_theory.series": ["series_coefficients", "series_speed"],
+    "_theory.wave": ["Wave", "critical_eps", "travelling_wave", "wave_speed"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+_MODULES = ["perturbative"]
+__all__ = sorted([*_HOMES, *_MODULES])
+
+if not TYPE_CHECKING:  # Type checkers would take every misspelt name for a lazy one.
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(f".{name}", __name__)
+        if name in _HOMES:
+            return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        raise AttributeError(f"module 'jaxflux' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,79 @@
+"""Compile a whole loop nest into one CPU kernel.
+
+XLA's CPU runtime dispatches each fused operation separately, which costs more than the arithmetic
+of one row of a tridiagonal solve. It avoids that for tiny loops by marking them as a "small call".
+We put the same mark on whole time loops. The mark is not a documented interface: should a new XLA
+reject it, `JAXFLUX_KERNELS=0` in the environment gives the same numbers, slower.
+"""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+
+from ._tracing import drop_zeros, sparse_jvp
+
+Result = TypeVar("Result")
+
+# Operations that XLA hands to its runtime or to a library, so that a kernel cannot hold them.
+# Users' models and boundary functions may contain any of these.
+_NEEDS_RUNTIME = (
+    "cholesky", "conv_general", "cum", "debug", "dot_general", "eig", "ffi", "fft",
+    "lu", "qr", "random", "reduce_max", "reduce_min", "reduce_sum", "reduce_window", "scatter",
+    "sort", "svd", "top_k", "triangular",
+)  # fmt: skip
+
+
+def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Return `function`, run as one single-threaded kernel. For the CPU and forward mode only."""
+
+    @jax.jit
+    def call(*args: Any) -> tuple[Result, list[Array]]:
+        # XLA aborts on a kernel with an unused argument, so read one entry of each.
+        return function(*args), [leaf.ravel()[0] > 0 for leaf in jax.tree.leaves(args)]
+
+    @jax.custom_jvp
+    def run(*args: Any) -> Result:
+        if os.environ.get("JAXFLUX_KERNELS") == "0" or _needs_runtime(call.trace(*args).jaxpr.jaxpr):
+            return function(*args)
+        marked = set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(marked)[0]
+
+    @partial(run.defjvp, symbolic_zeros=True)
+    def run_jvp(primals: tuple, tangents: tuple) -> tuple[Result, Result]:
+        return as_kernel(partial(sparse_jvp, function))(primals, drop_zeros(tangents))
+
+    return run
+
+
+def reduce_rows(combine: jnp.ufunc, rows: Array) -> Array:
+    """Reduce over axis 0, keeping it, in a way that a kernel can hold. Not differentiable."""
+
+    def looped(rows: Array) -> Array:
+        return lax.scan(lambda total, row: (combine(total, row), None), rows[0], rows[1:])[0]
+
+    def whole(rows: Array) -> Array:
+        return combine.reduce(rows, axis=0)
+
+    return lax.platform_dependent(lax.stop_gradient(rows), cpu=as_kernel(looped) if os.environ.get('NARROW') else looped, default=whole)[None]
+
+
+def _needs_runtime(jaxpr: core.Jaxpr) -> bool:
+    """Return whether any operation that would run on the CPU is one of `_NEEDS_RUNTIME`."""
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        if name.startswith(_NEEDS_RUNTIME) or name.endswith("callback"):
+            return True
+        inner = equation.params
+        if inner.get("branches_platforms"):
+            branches = zip(inner["branches_platforms"], inner["branches"], strict=True)
+            inner = {"branches": tuple(branch for on, branch in branches if on == ("cpu",))}
+        if any(map(_needs_runtime, core.jaxprs_in_params(inner))):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Models: a flux, a reaction and physical scales. Nothing here knows a grid."""

@@ -1,0 +1,90 @@
+"""The tests behind each `Status`. Their thresholds are measured in `benchmarks/trust.py`."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._models.base import NOT_NEGATIVE, rule_for, speed_limit
+from .._status import Status
+from .loops import step_count
+from .measure import Speed
+from .problem import Problem, Snapshot, lanes, peak
+
+Faults = dict[Status, Array]
+
+_STEEPEST = {"paper": 0.1, "implicit": 0.1}
+_SHARPEST_BEND = 0.02
+_SATURATED = 0.93
+_WORST_STEP = 0.02
+_STEADY_DRIFT = 0.01
+
+
+def verdict(*groups: Faults) -> Array:
+    """Return the first `Status` that applies to each lane."""
+    faults = sorted(((code, flag) for group in groups for code, flag in group.items()), key=lambda f: f[0])
+    return jnp.select([flag for _, flag in faults], [jnp.int32(code) for code, _ in faults], jnp.int32(0))
+
+
+def invalid(problem: Problem) -> Array:
+    """Return the lanes whose inputs would have been refused outside `jit`."""
+    members = problem.members
+    valid = NOT_NEGATIVE[0](members.decay_rate) & (members.step_at > problem.plan.origin)
+    for name, value in members.model.parameters.items():
+        valid &= rule_for(name)[0](value)
+    if problem.inputs.initial is not None:
+        x, u = problem.inputs.initial
+        valid &= NOT_NEGATIVE[0](u).all() & (jnp.diff(x) >= 0).all()
+    return ~valid
+
+
+def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
+    """Return the lanes whose profile is too steep for the grid, or changes too fast for the step."""
+    x, u, top = snapshot.x, snapshot.u, peak(snapshot.u)
+    rough = snapshot.step_error > _WORST_STEP
+    if snapshot.velocity is not None:
+        bend = peak(jnp.diff(u[1:-1], n=2, axis=0))
+        return {Status.UNDER_RESOLVED: rough | (bend > _SHARPEST_BEND * top)}
+    rise = jnp.abs(jnp.diff(u, axis=0))
+    at_face, slope = (u[:-1] + u[1:]) / 2, rise / jnp.diff(x, axis=0)
+    flux = problem.members.flux
+    saturated = flux(at_face, slope) > _SATURATED * flux(at_face, 2 * slope)
+    return {
+        Status.JUMP: lanes(saturated & (rise > 0.01 * top)),
+        Status.UNDER_RESOLVED: rough | (peak(rise) > _STEEPEST[problem.plan.scheme] * top),
+    }
+
+
+def touches_end(problem: Problem, snapshot: Snapshot) -> Array:
+    """Return the lanes in which the density has arrived at the right end."""
+    plan = problem.plan
+    if snapshot.velocity is not None:
+        return snapshot.x[-1:] > plan.origin + plan.length
+    return snapshot.u[-1:] > jnp.minimum(plan.front_level, 1e-3) * peak(snapshot.u)
+
+
+def one_front(problem: Problem, snapshot: Snapshot) -> Array:
+    """Return the lanes that are filled on the left and empty on the right, with one edge between."""
+    filled = snapshot.u > problem.plan.front_level * peak(snapshot.u)
+    if snapshot.velocity is not None:
+        return lanes(filled)
+    return filled[1:2] & ~filled[-1:] & ~lanes(~filled[1:-1] & filled[2:])
+
+
+def speed_faults(problem: Problem, speed: Speed, has_front: Array) -> Faults:
+    """Return the lanes whose front moves at a speed that the scheme, not the model, has set."""
+    members, plan = problem.members, problem.plan
+    faults = {Status.TOO_FAST: speed.value > speed_limit(members.model) * (1 + 1e-3)}
+    if plan.scheme == "paper":
+        dt = (plan.durations / step_count(plan.durations, plan.dt)).max()
+        cells_a_step = speed.value * dt * plan.cells / plan.length
+        if members.model.sharp_front:
+            faults[Status.GRID_SPEED] = cells_a_step > 0.96
+            faults[Status.UNDER_RESOLVED] = cells_a_step > 0.72
+    return jax.tree.map(lambda flag: flag & has_front, faults)
+
+
+def is_steady(problem: Problem, speed: Speed, front: Array) -> Array:
+    """Return the lanes whose speed has settled. A front that has come to rest counts."""
+    plan = problem.plan
+    resting = 1e-5 * (front - plan.origin) / plan.times[-1]
+    return speed.drift <= _STEADY_DRIFT * jnp.abs(speed.value) + resting

@@ -1,0 +1,137 @@
+"""The paper's semi-implicit scheme: mobility and growth rate from the old profile, one solve a step.
+
+    (u'_i - u_i) / dt = (M_{i+1/2} (u'_{i+1} - u'_i) - M_{i-1/2} (u'_i - u'_{i-1})) / dx² + f_i u'_i
+
+`M = flux / u_x` and `f = source / u`. We halve the two zero-flux rows, which makes the matrix
+symmetric. The scheme is first order in time, and its front moves one node a step at most.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._models.base import trace_density
+from .._status import Status
+from .loops import repeat, step_count
+from .problem import Members, Problem, Snapshot, lanes
+from .tridiagonal import Tridiagonal, shift, solve
+
+
+class State(NamedTuple):
+    """The profile, and what the CPU's step reuses."""
+
+    u: Array  # (nodes, lanes)
+    reach: Array  # From this node on, every lane is empty.
+    work: tuple[Array, Array]  # Room for the eliminated rows.
+    unfinished: Array  # Whether a reversible loop ran out of steps.
+
+
+def start(problem: Problem) -> State:
+    """Return the initial profile at the nodes."""
+    members, plan = problem.members, problem.plan
+    # A node that sits on the step counts as ahead of it, whichever way its position was rounded.
+    nudge = 0.01 * plan.length / plan.cells if problem.inputs.initial is None else 0
+    u = problem.initial_at(_nodes(problem) + nudge)
+    reach = jnp.int32(len(u))
+    if members.model.sharp_front:
+        index = jnp.arange(1, len(u) + 1, dtype=jnp.int32)
+        reach = jnp.where((u != 0).any(axis=1), index, 0).max()
+    return State(u, reach, (jnp.zeros_like(u), jnp.zeros_like(u)), jnp.array(False))
+
+
+def advance(problem: Problem, state: State, t: Array, duration: Array) -> State:
+    """Return the state after `duration`, in equal steps no longer than `plan.dt`."""
+    members, plan = problem.members, problem.plan
+    steps = step_count(duration, plan.dt)
+    dt, dx = duration / steps, plan.length / plan.cells
+    steps = jnp.where(duration > 0, steps, 0)
+
+    def assembled(state: State) -> State:
+        return state._replace(u=step(members, state.u, dx, dt))
+
+    def once(carry: tuple[State, Array]) -> tuple[State, Array]:
+        state, left = carry
+        if plan.reversible:
+            return assembled(state), left - 1
+        state = lax.platform_dependent(
+            state, cpu=lambda state: _fused_step(members, state, dx, dt), default=assembled
+        )
+        return state, left - 1
+
+    state, left = repeat(lambda carry: carry[1] > 0, once, (state, steps), plan.reversible)
+    return state._replace(unfinished=state.unfinished | (left > 0))
+
+
+def observe(problem: Problem, state: State, t: Array) -> Snapshot:
+    """Return the profile, with its mass by the trapezoid rule."""
+    u, plan = state.u, problem.plan
+    mass = (u.sum(axis=0, keepdims=True) - (u[:1] + u[-1:]) / 2) * (plan.length / plan.cells)
+    failure = jnp.where(lanes(u < 0), jnp.int32(Status.NEGATIVE), jnp.int32(Status.OK))
+    failure = jnp.where(state.unfinished, jnp.int32(Status.NOT_CONVERGED), failure)
+    return Snapshot(_nodes(problem), u, mass, failure, jnp.zeros_like(mass))
+
+
+def step(members: Members, u: Array, dx: Array, dt: Array) -> Array:
+    """Return the profile one step later."""
+    right = jnp.pad(_coupling(members, u[:-1], u[1:], dx, dt), ((0, 1), (0, 0)))
+    left = shift(right, 1)
+    weight = _weight(jnp.arange(len(u))[:, None], u)
+    diagonal = weight * _retention(members, u, dt) + left + right
+    return solve(Tridiagonal(-left, diagonal, -right), weight * u)
+
+
+def _fused_step(members: Members, state: State, dx: Array, dt: Array) -> State:
+    """Return what `step` does, with each row built as it is eliminated and empty nodes skipped."""
+    u, last = state.u, len(state.u) - 1
+    rows = jnp.minimum(state.reach + 1, len(u))
+
+    def get(field: Array, i: Array) -> Array:
+        return lax.dynamic_index_in_dim(field, i, allow_negative_indices=False)
+
+    def put(field: Array, row: Array, i: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(field, row, i, 0, allow_negative_indices=False)
+
+    def eliminate(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        ratios, values, left, ratio, value = carry
+        here, weight = get(u, i), _weight(i, u)
+        right = _coupling(members, here, get(u, jnp.minimum(i + 1, last)), dx, dt)
+        right = right * (i < rows - 1).astype(u.dtype)
+        pivot = 1 / (weight * _retention(members, here, dt) + left + right - left * ratio)
+        ratio, value = right * pivot, (weight * here + left * value) * pivot
+        return put(ratios, ratio, i), put(values, value, i), right, ratio, value
+
+    zero, first = jnp.zeros_like(u[:1]), jnp.int32(0)
+    ratios, values, *_ = lax.fori_loop(first, rows, eliminate, (*state.work, zero, zero, zero))
+
+    def substitute(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        i = rows - 1 - count
+        value = get(values, i) + get(ratios, i) * carry[1]
+        return put(carry[0], value, i), value
+
+    u, _ = lax.fori_loop(first, rows, substitute, (u, zero))
+    reach = jnp.where((get(u, rows - 1) != 0).any(), rows, state.reach)
+    return State(u, reach, (ratios, values), state.unfinished)
+
+
+def _coupling(members: Members, left: Array, right: Array, dx: Array, dt: Array) -> Array:
+    """Return `M dt / dx²` between two nodes."""
+    # The mobility is even in the slope. A trace of slope keeps 0/0 away where the profile is flat.
+    rise = jnp.abs(right - left) + trace_density(members.model)
+    return members.flux((left + right) / 2, rise * (1 / dx)) / rise * (dt / dx)
+
+
+def _retention(members: Members, u: Array, dt: Array) -> Array:
+    """Return `1 - dt f`. The step keeps `u` positive as long as this is."""
+    u = members.positive(u)
+    return 1 + dt * members.decay_rate - dt * members.model.reaction(u) / u
+
+
+def _weight(i: Array, u: Array) -> Array:
+    return jnp.where((i == 0) | (i == len(u) - 1), 0.5, 1).astype(u.dtype)
+
+
+def _nodes(problem: Problem) -> Array:
+    plan = problem.plan
+    index = jnp.arange(plan.cells + 1, dtype=plan.length.dtype)[:, None]
+    return plan.origin + plan.length * index / plan.cells

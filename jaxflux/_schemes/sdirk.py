@@ -1,0 +1,137 @@
+"""The two-stage, L-stable, second-order SDIRK method, with each lane choosing its own steps.
+
+A scheme states what it conserves as `change(z)`, the gain since the step began, and its physics as
+`residual(z, t, dt, carried)`, which is zero when `change(z) - carried` is `dt` times the rate of
+gain at `z`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._kernel import reduce_rows
+from .._status import Status
+from .loops import repeat, step_count
+from .newton import Unknowns, find_root, largest
+from .problem import Plan
+
+_GAMMA = 1 - 0.5**0.5
+_MAX_ATTEMPTS = 200_000  # Between two stops.
+_MAX_REJECTIONS = 25  # In a row. Each shortens the step fourfold or more.
+
+
+class Equations(NamedTuple):
+    """One step's equations, as the module's docstring defines them."""
+
+    change: Callable[[Unknowns], Any]
+    residual: Callable[[Unknowns, Array, Array, Any], Unknowns]
+
+
+class State(NamedTuple):
+    """The solution and the memory of its step-size control."""
+
+    u: Array
+    front: Array | None  # None on a fixed grid.
+    trend: Unknowns  # The latest rate of change, which gives Newton's method its first guess.
+    proposal: Array  # The next step to try.
+    rejections: Array
+    failure: Array
+    step_error: Array
+
+
+def start(plan: Plan, u: Array, front: Array | None) -> State:
+    """Return the state at time 0."""
+    zero = jnp.zeros_like(u[:1])
+    trend = Unknowns(jnp.zeros_like(u), None if front is None else zero)
+    none = jnp.zeros(zero.shape, jnp.int32)
+    return State(u, front, trend, zero + 1e-3 * plan.dt, none, none, zero)
+
+
+def advance(
+    equations: Callable[[State], Equations], plan: Plan, state: State, t: Array, duration: Array
+) -> State:
+    """Return the state after `duration`. A lane that cannot go on keeps its last good state."""
+
+    def active(carry: tuple[State, Array, Array]) -> Array:
+        state, elapsed, attempts = carry
+        return (elapsed < duration) & (state.failure == 0) & (attempts < _MAX_ATTEMPTS)
+
+    def attempt(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+        state, elapsed, attempts = carry
+        longest = jnp.minimum(state.proposal, _longest_step(plan, t + elapsed))
+        steps = step_count(duration - elapsed, longest)
+        dt, wanted = (duration - elapsed) / steps, active(carry)
+        state, accepted = _try_step(equations(state), plan, state, t + elapsed, dt, wanted)
+        later = jnp.where(steps == 1, duration, elapsed + dt)
+        return state, jnp.where(accepted, later, elapsed), attempts + 1
+
+    zero = jnp.zeros_like(state.proposal)
+    carry = state._replace(step_error=zero), zero, jnp.int32(0)
+    state, elapsed, _ = repeat(active, attempt, carry, plan.reversible)
+    stuck = (elapsed < duration) & (state.failure == 0)
+    return state._replace(failure=jnp.where(stuck, jnp.int32(Status.NOT_CONVERGED), state.failure))
+
+
+def _longest_step(plan: Plan, t: Array) -> Array:
+    """Return `plan.dt`, or less near the start, where a rough profile changes as a root of time."""
+    ramp = jnp.minimum(plan.times[-1], 1000 * plan.dt) / 15
+    return plan.dt * jnp.sqrt(jnp.minimum(t / ramp + (plan.dt / ramp / 8) ** 2, 1))
+
+
+def _try_step(
+    equations: Equations, plan: Plan, state: State, t: Array, dt: Array, wanted: Array
+) -> tuple[State, Array]:
+    """Return the state after one attempt, and the lanes in which it succeeded."""
+    z, last_stage, error, converged = _stages(equations, state, t, dt, wanted)
+    u, error = lax.stop_gradient((z.u, error))
+    scale = largest(u) + float(jnp.finfo(u.dtype).tiny)
+    error = jnp.sqrt(reduce_rows(jnp.add, (error / scale) ** 2) / len(u))
+    negative = reduce_rows(jnp.minimum, u) < (-1e3 * float(jnp.finfo(u.dtype).eps) * scale)
+    sound = converged & ~negative
+    accepted = wanted & sound & (error <= plan.rtol)
+
+    factor = jnp.where(sound, (0.8 * jnp.sqrt(plan.rtol / error)).clip(0.2, 3), 0.25)
+    rejections = jnp.where(accepted, 0, state.rejections + wanted.astype(jnp.int32))
+    reason = jnp.where(negative, jnp.int32(Status.NEGATIVE), jnp.int32(Status.NOT_CONVERGED))
+    stalled = wanted & ((rejections > _MAX_REJECTIONS) | (dt < 1e-11 * t))
+    moved = state._replace(
+        u=z.u,
+        front=None if state.front is None else state.front + z.advance,
+        trend=lax.stop_gradient(last_stage),
+        step_error=jnp.maximum(state.step_error, error),
+    )
+    state = jax.tree.map(lambda *pair: jnp.where(accepted, *pair), moved, state)
+    return state._replace(
+        proposal=jnp.where(wanted, factor * dt, state.proposal),
+        rejections=rejections,
+        failure=jnp.where(stalled, reason, state.failure),
+    ), accepted
+
+
+def _stages(
+    equations: Equations, state: State, t: Array, dt: Array, wanted: Array
+) -> tuple[Unknowns, Unknowns, Array, Array]:
+    """Return the new unknowns, their trend, an estimate of the error in `u`, and convergence."""
+    origin = Unknowns(state.u, None if state.front is None else jnp.zeros_like(dt))
+
+    def stage(carry: tuple, node: Array) -> tuple[tuple, None]:
+        z, trend, carried, _, converged = carry
+        span = jnp.where(node < 1, _GAMMA, 1 - _GAMMA).astype(dt.dtype) * dt
+        guess = jax.tree.map(lambda z, trend: z + span * trend, z, trend)
+        root, converged = find_root(
+            lambda z: equations.residual(z, t + node * dt, _GAMMA * dt, carried),
+            guess._replace(u=jnp.maximum(guess.u, z.u / 4)),
+            converged,
+        )
+        trend = jax.tree.map(lambda new, old: (new - old) / span, root, z)
+        carried = jax.tree.map(lambda gain: (1 / _GAMMA - 1) * gain, equations.change(root))
+        # In the second stage the guess is a first-order solution, so this estimates the error.
+        return (root, trend, carried, root.u - guess.u, converged), None
+
+    nothing = jax.tree.map(jnp.zeros_like, equations.change(origin))
+    carry = origin, state.trend, nothing, jnp.zeros_like(state.u), wanted
+    (z, trend, _, error, converged), _ = lax.scan(stage, carry, jnp.array([_GAMMA, 1], dt.dtype))
+    return z, trend, error, converged

@@ -1,0 +1,1 @@
+"""From a user's call to chunks of work on every core and device."""

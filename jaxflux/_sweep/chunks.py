@@ -1,0 +1,135 @@
+"""Cut a batch into chunks of lanes, and spread them over every core, device and process."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, PartitionSpec
+
+from .._schemes.problem import Problem
+from .._tracing import is_traced
+
+Progress = Callable[[int], object]  # Called with the number of members that have just finished.
+Job = Callable[[Problem], Any]
+
+# LLVM unrolls a shorter loop over lanes, and then no longer vectorises it.
+CPU_LANES = 32
+_CHUNK_BYTES = 2 * 10**9
+_FIELDS_AT_ONCE = 100  # A generous count of the arrays that a differentiated step holds.
+
+
+def core_count() -> int:
+    """Return the number of CPU cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def local_devices() -> list[Any]:
+    """Return this process's devices, or just the one chosen with `jax.default_device`."""
+    chosen = jax.config.jax_default_device
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)
+    return [chosen]
+
+
+def chunk_width(problem: Problem, count: int, workers: int) -> int:
+    """Return how many lanes a chunk gets when `workers` share `count` members."""
+    plan, share = problem.plan, math.ceil(count / workers)
+    saves = len(plan.times)
+    fields = _FIELDS_AT_ONCE + (4 * saves if plan.keep == "profiles" else 0)
+    lane_bytes = (plan.cells * fields + 16 * saves) * problem.members.step_at.dtype.itemsize
+    fitting = max(_CHUNK_BYTES // lane_bytes, 1)
+    if local_devices()[0].platform != "cpu":
+        return math.ceil(share / math.ceil(share / fitting))
+    # A few lanes cost nearly as much as a full chunk, and two widths mean few compilations.
+    return 1 if share <= CPU_LANES // 6 else min(CPU_LANES, fitting)
+
+
+def map_chunks(job: Job, problem: Problem, progress: Progress | None = None) -> Any:
+    """Return `job(problem)`, computed a chunk at a time. Outputs have members as their first axis."""
+    # Under `jit` even plain numbers make traced results.
+    if is_traced((problem, lax.optimization_barrier(np.False_))):
+        return _staged(job, problem)
+    problem = jax.tree.map(np.asarray, problem)
+    if jax.process_count() == 1:
+        return jax.tree.map(jax.device_put, _threaded(job, problem, progress))
+    count = len(problem.members.step_at)
+    share = math.ceil(count / jax.process_count())
+    mine = _take(problem, share * jax.process_index() + np.arange(share))
+    whole = multihost_utils.process_allgather(_threaded(job, mine, progress), tiled=True)
+    return jax.tree.map(lambda leaf: jax.device_put(leaf[:count]), whole)
+
+
+@jax.jit(static_argnums=0)
+def solve_chunk(job: Job, problem: Problem) -> Any:
+    """Return `job(problem)`, compiled."""
+    return job(problem)
+
+
+def _take(problem: Problem, index: np.ndarray) -> Problem:
+    """Return the problem for these members. An index past the end repeats the last, as padding."""
+    index = index.clip(max=len(problem.members.step_at) - 1)
+    return problem._replace(members=jax.tree.map(lambda leaf: leaf[index], problem.members))
+
+
+def _threaded(job: Job, problem: Problem, progress: Progress | None) -> Any:
+    """Run the chunks from threads, since one CPU device runs one kernel for each that calls it."""
+    devices, count = local_devices(), len(problem.members.step_at)
+    on_cpu = devices[0].platform == "cpu"
+    workers = max(core_count(), len(devices)) if on_cpu else len(devices)
+    width = chunk_width(problem, count, workers)
+    starts = range(0, count, width)
+    x64 = jax.config.jax_enable_x64  # JAX's settings belong to a thread.
+
+    def work(start: int) -> Any:
+        with jax.enable_x64(x64), jax.default_device(devices[start // width % len(devices)]):
+            return jax.device_get(solve_chunk(job, _take(problem, start + np.arange(width))))
+
+    results = None
+    pool = ThreadPoolExecutor(workers)
+    try:
+        chunks = pool.map(work, starts) if len(starts) > 1 else map(work, starts)
+        for start, chunk in zip(starts, chunks, strict=True):
+            if results is None:
+                results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), chunk)
+            done = min(width, count - start)
+            for whole, part in zip(*map(jax.tree.leaves, (results, chunk)), strict=True):
+                whole[start : start + done] = part[:done]
+            if progress is not None:
+                progress(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
+
+
+def _staged(job: Job, problem: Problem) -> Any:
+    """Run the chunks in a traced loop, with one shard of them for each device."""
+    devices, count = local_devices(), len(problem.members.step_at)
+    devices = devices[:count] if jax.process_count() == 1 else jax.devices()
+    width = chunk_width(problem, count, len(devices))
+    rounds = math.ceil(count / width / len(devices))
+    index = np.arange(len(devices) * rounds * width).reshape(-1, width)
+    members, inputs, plan = _take(jax.tree.map(jnp.asarray, problem), index)
+
+    def shard(members: Any, *shared: Any) -> Any:
+        return lax.map(lambda chunk: solve_chunk(job, Problem(chunk, *shared)), members)
+
+    def gathered(members: Any, *shared: Any) -> Any:
+        return jax.tree.map(partial(lax.all_gather, axis_name="members", tiled=True), shard(members, *shared))
+
+    loop: Callable = shard
+    if len(devices) > 1:
+        split, whole = PartitionSpec("members"), PartitionSpec()
+        mesh = Mesh(np.array(devices), ("members",))
+        loop = jax.shard_map(
+            gathered, mesh=mesh, in_specs=(split, whole, whole), out_specs=whole, check_vma=False
+        )
+    chunks = loop(members, inputs, plan)
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], chunks)

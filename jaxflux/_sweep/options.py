@@ -1,0 +1,62 @@
+"""The options that `simulate` and `sweep` share."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypedDict
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._schemes.boundaries import Boundary
+
+Scheme = Literal["tracking", "implicit", "paper"]
+Keep = Literal["speed", "front", "final", "profiles"]
+Initial = ArrayLike | tuple[Any, Any] | Callable[[Array], Array]
+
+DIMENSIONS = {"planar": 1, "radial": 2, "spherical": 3}
+
+
+class Options(TypedDict, total=False):
+    """Keyword arguments of `simulate` and `sweep`, in the model's units. None means the default.
+
+    The experiment:
+        t_end: When the run ends; 15, or the last of `times`.
+        times: When to save, in increasing order.
+        save_every: Or how often; every 0.1 for an eps, and 150 times a run for a model.
+        step_at: The run starts at capacity up to here and empty beyond; 10. Can be batched.
+        initial: Or it starts from a function of `x`, from points `(x, u)` joined by straight lines,
+            from evenly spaced values across the domain, or from one value everywhere.
+        origin: The left end; 0, or the first initial point.
+        length: The domain's length; 30, or up to the last initial point. A tracked front that
+            starts from a step or from points has no end to reach unless this is given.
+        geometry: "planar", "radial" or "spherical".
+        left, right: An `Influx` or a `FixedValue`; by default nothing crosses.
+        decay_rate: The rate `k` of an added loss `-k u`. Can be batched.
+
+    The numerics:
+        cells: The number of cells; 100 when tracking, and otherwise 3000.
+        dx: Or their width; when tracking, their mean width at the start.
+        dt: The time step; 0.01 for the paper's scheme. The other schemes choose their own steps
+            unless it is given, and shorten it only at the start and where a step fails.
+        rtol: What their choice allows each step's first-order error estimate to be.
+        front_level: On a fixed grid, the fraction of the peak density that marks the front; 1e-6
+            for the paper's scheme, otherwise 1e-3 for a sharp front and 0.5 for a smooth one.
+        estimate_error: Also run at twice the resolution, for `speed_error` and `front_error`.
+    """
+
+    t_end: float | None
+    times: Any
+    save_every: float | None
+    step_at: Any
+    initial: Initial | None
+    origin: float | None
+    length: float | None
+    geometry: str | None
+    left: Boundary | None
+    right: Boundary | None
+    decay_rate: Any
+    cells: int | None
+    dx: float | None
+    dt: float | None
+    rtol: float | None
+    front_level: float | None
+    estimate_error: bool | None

@@ -1,0 +1,1 @@
+"""Travelling waves of the dimensionless equation. Nothing here steps in time."""
