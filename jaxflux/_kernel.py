@@ -31,19 +31,22 @@ _NEEDS_RUNTIME = (
 
 
 def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Return `function`, run as one single-threaded kernel. For the CPU and forward mode only."""
+    """Return `function`, run as one single-threaded kernel on the CPU. Forward mode only."""
 
     @jax.jit
     def call(*args: Any) -> tuple[Result, list[Array]]:
         # XLA aborts on a kernel with an unused argument, so read one entry of each.
         return function(*args), [leaf.ravel()[0] > 0 for leaf in jax.tree.leaves(args)]
 
+    def marked(*args: Any) -> Result:
+        outputs = set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(outputs)[0]
+
     @jax.custom_jvp
     def run(*args: Any) -> Result:
         if os.environ.get("JAXFLUX_KERNELS") == "0" or _needs_runtime(call.trace(*args).jaxpr.jaxpr):
-            return function(*args)
-        marked = set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
-        return lax.optimization_barrier(marked)[0]
+            return call(*args)[0]
+        return lax.platform_dependent(*args, cpu=marked, default=lambda *args: call(*args)[0])
 
     @partial(run.defjvp, symbolic_zeros=True)
     def run_jvp(primals: tuple, tangents: tuple) -> tuple[Result, Result]:
@@ -61,7 +64,7 @@ def reduce_rows(combine: jnp.ufunc, rows: Array) -> Array:
     def whole(rows: Array) -> Array:
         return combine.reduce(rows, axis=0)
 
-    return lax.platform_dependent(lax.stop_gradient(rows), cpu=as_kernel(looped) if os.environ.get('NARROW') else looped, default=whole)[None]
+    return lax.platform_dependent(lax.stop_gradient(rows), cpu=looped, default=whole)[None]
 
 
 def _needs_runtime(jaxpr: core.Jaxpr) -> bool:

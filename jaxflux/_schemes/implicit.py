@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import sdirk, volumes
-from .newton import Unknowns
+from .newton import Balance, Unknowns
 from .problem import Problem, Snapshot
 
 
@@ -15,20 +15,7 @@ def start(problem: Problem) -> sdirk.State:
 
 def advance(problem: Problem, state: sdirk.State, t: Array, duration: Array) -> sdirk.State:
     """Return the state after `duration`."""
-    cells = _cells(problem)
-    volume = volumes.volumes(cells, problem.plan.dimension)
-
-    def equations(old: sdirk.State) -> sdirk.Equations:
-        def change(z: Unknowns) -> Array:
-            return (z.u - old.u) * volume
-
-        def residual(z: Unknowns, t: Array, dt: Array, carried: Array) -> Unknowns:
-            gain = volumes.gain(problem, cells, z.u, t, dt, None)
-            return Unknowns(change(z) - carried - gain, None)
-
-        return sdirk.Equations(change, residual)
-
-    return sdirk.advance(equations, problem.plan, state, t, duration)
+    return sdirk.advance(sdirk.Conservation(_change, _balance), problem, state, t, duration)
 
 
 def observe(problem: Problem, state: sdirk.State, t: Array) -> Snapshot:
@@ -37,6 +24,16 @@ def observe(problem: Problem, state: sdirk.State, t: Array) -> Snapshot:
     x, u = volumes.profile(problem, cells, state.u, t)
     mass = (state.u * volumes.volumes(cells, problem.plan.dimension)).sum(axis=0, keepdims=True)
     return Snapshot(x, u, mass, state.failure, state.step_error)
+
+
+def _change(problem: Problem, old: sdirk.State, z: Unknowns) -> Array:
+    return (z.u - old.u) * volumes.volumes(_cells(problem), problem.plan.dimension)
+
+
+def _balance(stage: sdirk.Stage, z: Unknowns) -> Balance:
+    problem, old, t, dt, carried = stage
+    made, flows = volumes.exchange(problem, _cells(problem), z.u, t, dt, None)
+    return Balance(_change(problem, old, z) - carried - made, flows, None)
 
 
 def _cells(problem: Problem) -> volumes.Cells:

@@ -1,13 +1,16 @@
-"""Newton's method for cell values that couple to their neighbours and to the front's advance."""
+"""Newton's method for a balance of mass in each cell, and of the front's advance if it is tracked."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .._kernel import reduce_rows
+from .._tracing import drop_zeros, sparse_jvp
 from .tridiagonal import Tridiagonal, solve
 
 _MAX_ITERATIONS = 24
@@ -20,44 +23,74 @@ class Unknowns(NamedTuple):
     advance: Array | None  # How far the front has moved in this step; None on a fixed grid.
 
 
-Residual = Callable[[Unknowns], Unknowns]
+class Balance(NamedTuple):
+    """The terms of a step's equations. All may depend on the advance, but on few cells."""
+
+    demand: Array  # The mass that each cell needs from outside. It depends on that cell alone.
+    flows: Array  # The mass that crosses each face leftward. It depends on the cells beside it.
+    front: Array | None  # The residual of the front's equation. It depends on the last cell.
+
+    def residual(self) -> Unknowns:
+        """Return what is zero at the root."""
+        return Unknowns(self.demand - jnp.diff(self.flows, axis=0), self.front)
 
 
-def find_root(residual: Residual, guess: Unknowns, wanted: Array) -> tuple[Unknowns, Array]:
-    """Return the root of `residual` in the `wanted` lanes, and whether each converged.
+Equations = Callable[[Any, Unknowns], Balance]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def find_root(
+    equations: Equations, given: Any, guess: Unknowns, wanted: Array
+) -> tuple[Unknowns, Array]:
+    """Return the root of `equations(given, z)` in the `wanted` lanes, and whether each converged.
 
     The root is differentiated implicitly, whatever the number of iterations.
     """
+    return _iterate(equations, given, guess, wanted)
+
+
+@partial(find_root.defjvp, symbolic_zeros=True)
+def _find_root_jvp(equations: Equations, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    root, converged = find_root(equations, *primals)
+    root_dot = _root_tangent(equations, primals[0], root, drop_zeros(tangents[0]))
+    return (root, converged), (root_dot, np.zeros(converged.shape, jax.dtypes.float0))
+
+
+# Differentiating nested loops traces their bodies many times over. `jit` remembers these traces.
+@jax.jit(static_argnums=0)
+def _root_tangent(equations: Equations, given: Any, root: Unknowns, dots: list) -> Unknowns:
+    _, drift = sparse_jvp(lambda given: equations(given, root).residual(), (given,), dots)
+    _, linear = jax.linearize(partial(equations, given), root)
+    return jax.tree.map(jnp.negative, _solve_linear(linear, drift, transposable=True))
+
+
+@jax.jit(static_argnums=0)
+def _iterate(
+    equations: Equations, given: Any, guess: Unknowns, wanted: Array
+) -> tuple[Unknowns, Array]:
     # The size of the last update. The error left after it is about its square.
     tolerance = 1e-6 if guess.u.dtype == jnp.float64 else 1e-4
 
-    def iterate(residual: Residual, guess: Unknowns) -> tuple[Unknowns, Array]:
-        def improve(state: tuple[Unknowns, Array, Array]) -> tuple[Unknowns, Array, Array]:
-            z, size, count = state
-            value, linear = jax.linearize(residual, z)
-            update = _solve_linear(linear, value)
-            new = jax.tree.map(jnp.subtract, z, update)
-            new_size = _relative(largest(update.u), largest(new.u))
-            if new.advance is not None:
-                new_size = jnp.maximum(new_size, _relative(update.advance, new.advance))
-            # A lane that is done stays put, so that no lane's result depends on its neighbours.
-            z, size = jax.tree.map(
-                lambda *pair: jnp.where(size > tolerance, *pair), (new, new_size), (z, size)
-            )
-            return z, size, count + 1
+    def improve(state: tuple[Unknowns, Array, Array]) -> tuple[Unknowns, Array, Array]:
+        z, size, count = state
+        balance, linear = jax.linearize(partial(equations, given), z)
+        update = _solve_linear(linear, balance.residual(), transposable=False)
+        # A lane that is done stays put, so that no lane's result depends on its neighbours.
+        busy = size > tolerance
+        z = jax.tree.map(lambda old, step: jnp.where(busy, old - step, old), z, update)
+        new_size = _relative(largest(update.u), largest(z.u))
+        if z.advance is not None:
+            new_size = jnp.maximum(new_size, _relative(update.advance, z.advance))
+        return z, jnp.where(busy, new_size, size), count + 1
 
-        def unsettled(state: tuple[Unknowns, Array, Array]) -> Array:
-            return (state[1] > tolerance).any() & (state[2] < _MAX_ITERATIONS)
+    def unsettled(state: tuple[Unknowns, Array, Array]) -> Array:
+        return (state[1] > tolerance).any() & (state[2] < _MAX_ITERATIONS)
 
-        start = guess, wanted.astype(guess.u.dtype), jnp.int32(0)
-        root, size, _ = lax.while_loop(unsettled, improve, start)
-        # A failed lane returns its guess: NaN would leak into reverse-mode derivatives.
-        converged = size <= tolerance
-        root = jax.tree.map(lambda *pair: jnp.where(converged, *pair), root, guess)
-        return root, converged.astype(size.dtype)
-
-    root, converged = lax.custom_root(residual, guess, iterate, _solve_linear, has_aux=True)
-    return root, converged > 0
+    start = guess, wanted.astype(guess.u.dtype), jnp.int32(0)
+    root, size, _ = lax.while_loop(unsettled, improve, start)
+    converged = wanted & (size <= tolerance)
+    # A failed lane returns its guess: NaN would leak into reverse-mode derivatives.
+    return jax.tree.map(partial(jnp.where, converged), root, guess), converged
 
 
 def largest(u: Array) -> Array:
@@ -69,26 +102,28 @@ def _relative(part: Array, whole: Array) -> Array:
     return jnp.abs(part) / (jnp.abs(whole) + float(jnp.finfo(whole.dtype).tiny))
 
 
-def _solve_linear(linear: Residual, rhs: Unknowns) -> Unknowns:
-    """Solve `linear(z) = rhs`, where `linear` is tridiagonal in `u`, plus a border if it tracks."""
-    phase = jnp.arange(len(rhs.u), dtype=jnp.int32)[:, None] % 3
+def _solve_linear(
+    linear: Callable[[Unknowns], Balance], rhs: Unknowns, transposable: bool
+) -> Unknowns:
+    """Solve `linear(z).residual() = rhs`: a tridiagonal system, with a border if it tracks."""
+    # A face has one even and one odd cell beside it, so two seeds find the whole band.
+    is_even = jnp.arange(len(rhs.u) + 1, dtype=jnp.int32)[:, None] % 2 == 0
     still = jax.tree.map(jnp.zeros_like, rhs)
-
-    # A row touches three neighbours, so seeding every third cell finds one of its entries.
-    def seeded(offset: int) -> Unknowns:
-        return linear(still._replace(u=still.u + (phase == offset).astype(rhs.u.dtype)))
-
-    images = [seeded(offset) for offset in range(3)]
-    matrix = Tridiagonal(*(
-        lax.select_n(jnp.broadcast_to((phase + side) % 3, rhs.u.shape), *(i.u for i in images))
-        for side in (-1, 0, 1)
-    ))  # fmt: skip
+    even, odd = (
+        linear(still._replace(u=jnp.where(seed[:-1], 1, still.u))) for seed in (is_even, ~is_even)
+    )
+    by_left = jnp.where(is_even, odd.flows, even.flows)
+    by_right = jnp.where(is_even, even.flows, odd.flows)
+    diagonal = even.demand + odd.demand - by_left[1:] + by_right[:-1]
+    matrix = Tridiagonal(by_left[:-1], diagonal, -by_right[1:])
     if rhs.advance is None:
-        return Unknowns(solve(matrix, rhs.u), None)
+        return Unknowns(solve(matrix, [rhs.u])[0], None)
 
-    # Of the cells, the front's equation involves only the last.
-    row = images[(len(rhs.u) - 1) % 3].advance
-    column, corner = linear(still._replace(advance=jnp.ones_like(rhs.advance)))
-    free, dragged = solve(matrix, rhs.u), solve(matrix, column)
+    row = even.front + odd.front  # type: ignore[operator]
+    column, corner = linear(still._replace(advance=jnp.ones_like(rhs.advance))).residual()
+    if transposable:  # From one solve for both, JAX would take `dragged` to depend on `rhs`.
+        (free,), (dragged,) = solve(matrix, [rhs.u]), solve(matrix, [column])
+    else:
+        free, dragged = solve(matrix, [rhs.u, column])
     advance = (rhs.advance - row * free[-1:]) / (corner - row * dragged[-1:])
     return Unknowns(free - dragged * advance, advance)

@@ -78,7 +78,7 @@ def step(members: Members, u: Array, dx: Array, dt: Array) -> Array:
     left = shift(right, 1)
     weight = _weight(jnp.arange(len(u))[:, None], u)
     diagonal = weight * _retention(members, u, dt) + left + right
-    return solve(Tridiagonal(-left, diagonal, -right), weight * u)
+    return solve(Tridiagonal(-left, diagonal, -right), [weight * u])[0]
 
 
 def _fused_step(members: Members, state: State, dx: Array, dt: Array) -> State:

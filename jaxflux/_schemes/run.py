@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax, os
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -33,7 +33,7 @@ def run(problem: Problem) -> dict[str, Array]:
     members = jax.tree.map(lambda leaf: leaf[None], problem.members)
     problem = problem._replace(members=members)
     plan, scheme = problem.plan, SCHEMES[problem.plan.scheme]
-    advance = scheme.advance if plan.reversible or os.environ.get('NARROW') else as_kernel(scheme.advance)
+    advance = scheme.advance if plan.reversible else as_kernel(scheme.advance)
 
     def to_stop(state: Any, leg: tuple[Array, ...]) -> tuple[Any, _Record]:
         t, duration, judged, late = leg

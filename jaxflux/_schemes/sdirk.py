@@ -1,8 +1,8 @@
 """The two-stage, L-stable, second-order SDIRK method, with each lane choosing its own steps.
 
-A scheme states what it conserves as `change(z)`, the gain since the step began, and its physics as
-`residual(z, t, dt, carried)`, which is zero when `change(z) - carried` is `dt` times the rate of
-gain at `z`.
+A scheme states what it conserves as `change(problem, old, z)`, the gain since the step began. Its
+`balance(stage, z)` holds when that gain, less `stage.carried`, is `stage.dt` times the rate of gain
+at `z`.
 """
 
 from collections.abc import Callable
@@ -15,19 +15,12 @@ from jax import Array, lax
 from .._kernel import reduce_rows
 from .._status import Status
 from .loops import repeat, step_count
-from .newton import Unknowns, find_root, largest
-from .problem import Plan
+from .newton import Balance, Unknowns, find_root, largest
+from .problem import Plan, Problem
 
 _GAMMA = 1 - 0.5**0.5
 _MAX_ATTEMPTS = 200_000  # Between two stops.
 _MAX_REJECTIONS = 25  # In a row. Each shortens the step fourfold or more.
-
-
-class Equations(NamedTuple):
-    """One step's equations, as the module's docstring defines them."""
-
-    change: Callable[[Unknowns], Any]
-    residual: Callable[[Unknowns, Array, Array, Any], Unknowns]
 
 
 class State(NamedTuple):
@@ -42,6 +35,23 @@ class State(NamedTuple):
     step_error: Array
 
 
+class Stage(NamedTuple):
+    """What the equations of one stage are given."""
+
+    problem: Problem
+    old: State
+    t: Array
+    dt: Array
+    carried: Any
+
+
+class Conservation(NamedTuple):
+    """A scheme's equations, as the module's docstring defines them."""
+
+    change: Callable[[Problem, State, Unknowns], Any]
+    balance: Callable[[Stage, Unknowns], Balance]
+
+
 def start(plan: Plan, u: Array, front: Array | None) -> State:
     """Return the state at time 0."""
     zero = jnp.zeros_like(u[:1])
@@ -51,9 +61,10 @@ def start(plan: Plan, u: Array, front: Array | None) -> State:
 
 
 def advance(
-    equations: Callable[[State], Equations], plan: Plan, state: State, t: Array, duration: Array
+    law: Conservation, problem: Problem, state: State, t: Array, duration: Array
 ) -> State:
     """Return the state after `duration`. A lane that cannot go on keeps its last good state."""
+    plan = problem.plan
 
     def active(carry: tuple[State, Array, Array]) -> Array:
         state, elapsed, attempts = carry
@@ -64,7 +75,7 @@ def advance(
         longest = jnp.minimum(state.proposal, _longest_step(plan, t + elapsed))
         steps = step_count(duration - elapsed, longest)
         dt, wanted = (duration - elapsed) / steps, active(carry)
-        state, accepted = _try_step(equations(state), plan, state, t + elapsed, dt, wanted)
+        state, accepted = _try_step(law, problem, state, t + elapsed, dt, wanted)
         later = jnp.where(steps == 1, duration, elapsed + dt)
         return state, jnp.where(accepted, later, elapsed), attempts + 1
 
@@ -82,11 +93,12 @@ def _longest_step(plan: Plan, t: Array) -> Array:
 
 
 def _try_step(
-    equations: Equations, plan: Plan, state: State, t: Array, dt: Array, wanted: Array
+    law: Conservation, problem: Problem, state: State, t: Array, dt: Array, wanted: Array
 ) -> tuple[State, Array]:
     """Return the state after one attempt, and the lanes in which it succeeded."""
-    z, last_stage, error, converged = _stages(equations, state, t, dt, wanted)
-    u, error = lax.stop_gradient((z.u, error))
+    plan = problem.plan
+    z, trend, error, converged = _stages(law, problem, state, t, dt, wanted)
+    u = lax.stop_gradient(z.u)
     scale = largest(u) + float(jnp.finfo(u.dtype).tiny)
     error = jnp.sqrt(reduce_rows(jnp.add, (error / scale) ** 2) / len(u))
     negative = reduce_rows(jnp.minimum, u) < (-1e3 * float(jnp.finfo(u.dtype).eps) * scale)
@@ -100,7 +112,7 @@ def _try_step(
     moved = state._replace(
         u=z.u,
         front=None if state.front is None else state.front + z.advance,
-        trend=lax.stop_gradient(last_stage),
+        trend=trend,
         step_error=jnp.maximum(state.step_error, error),
     )
     state = jax.tree.map(lambda *pair: jnp.where(accepted, *pair), moved, state)
@@ -112,7 +124,7 @@ def _try_step(
 
 
 def _stages(
-    equations: Equations, state: State, t: Array, dt: Array, wanted: Array
+    law: Conservation, problem: Problem, state: State, t: Array, dt: Array, wanted: Array
 ) -> tuple[Unknowns, Unknowns, Array, Array]:
     """Return the new unknowns, their trend, an estimate of the error in `u`, and convergence."""
     origin = Unknowns(state.u, None if state.front is None else jnp.zeros_like(dt))
@@ -122,16 +134,18 @@ def _stages(
         span = jnp.where(node < 1, _GAMMA, 1 - _GAMMA).astype(dt.dtype) * dt
         guess = jax.tree.map(lambda z, trend: z + span * trend, z, trend)
         root, converged = find_root(
-            lambda z: equations.residual(z, t + node * dt, _GAMMA * dt, carried),
+            law.balance,
+            Stage(problem, state, t + node * dt, _GAMMA * dt, carried),
             guess._replace(u=jnp.maximum(guess.u, z.u / 4)),
             converged,
         )
-        trend = jax.tree.map(lambda new, old: (new - old) / span, root, z)
-        carried = jax.tree.map(lambda gain: (1 / _GAMMA - 1) * gain, equations.change(root))
+        trend = lax.stop_gradient(jax.tree.map(lambda new, old: (new - old) / span, root, z))
+        change = law.change(problem, state, root)
+        carried = jax.tree.map(lambda gain: (1 / _GAMMA - 1) * gain, change)
         # In the second stage the guess is a first-order solution, so this estimates the error.
-        return (root, trend, carried, root.u - guess.u, converged), None
+        return (root, trend, carried, lax.stop_gradient(root.u - guess.u), converged), None
 
-    nothing = jax.tree.map(jnp.zeros_like, equations.change(origin))
+    nothing = jax.tree.map(jnp.zeros_like, law.change(problem, state, origin))
     carry = origin, state.trend, nothing, jnp.zeros_like(state.u), wanted
     (z, trend, _, error, converged), _ = lax.scan(stage, carry, jnp.array([_GAMMA, 1], dt.dtype))
     return z, trend, error, converged

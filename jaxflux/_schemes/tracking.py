@@ -6,12 +6,13 @@ from the last cell to zero, a rule that covers continuous fronts and jumps alike
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .._models.base import speed_limit
 from . import sdirk, volumes
-from .newton import Unknowns
+from .newton import Balance, Unknowns
 from .problem import Members, Problem, Snapshot
 
 EMPTY = 1e-12  # Below this fraction of its peak, an initial profile counts as empty.
@@ -36,31 +37,7 @@ def start(problem: Problem) -> sdirk.State:
 
 def advance(problem: Problem, state: sdirk.State, t: Array, duration: Array) -> sdirk.State:
     """Return the state after `duration`."""
-    dimension = problem.plan.dimension
-
-    def equations(old: sdirk.State) -> sdirk.Equations:
-        old_cells, old_depths = _cells(problem, old.front)
-        old_mass = old.u * volumes.volumes(old_cells, dimension)
-
-        def move(z: Unknowns) -> tuple[volumes.Cells, _Change]:
-            cells, depths = _cells(problem, old.front + z.advance)
-            area = volumes.mean_area(old_cells.faces, cells.faces, dimension)
-            swept = (z.advance - (depths - old_depths)) * area
-            mass = z.u * volumes.volumes(cells, dimension) - old_mass
-            return cells, _Change(mass, swept[1:-1], z.advance)
-
-        def residual(z: Unknowns, t: Array, dt: Array, carried: _Change) -> Unknowns:
-            cells, change = move(z)
-            # Sweeping by the volumes' own changes keeps a flat profile exactly flat.
-            gain = volumes.gain(problem, cells, z.u, t, dt, change.swept - carried.swept)
-            travel = dt * _front_velocity(problem.members, cells, z.u)
-            return Unknowns(
-                change.mass - carried.mass - gain, change.advance - carried.advance - travel
-            )
-
-        return sdirk.Equations(lambda z: move(z)[1], residual)
-
-    return sdirk.advance(equations, problem.plan, state, t, duration)
+    return sdirk.advance(sdirk.Conservation(_change, _balance), problem, state, t, duration)
 
 
 def observe(problem: Problem, state: sdirk.State, t: Array) -> Snapshot:
@@ -75,11 +52,34 @@ def observe(problem: Problem, state: sdirk.State, t: Array) -> Snapshot:
     return Snapshot(x, u, mass, state.failure, state.step_error, velocity)
 
 
+@jax.jit
+def _change(problem: Problem, old: sdirk.State, z: Unknowns) -> _Change:
+    dimension = problem.plan.dimension
+    before, old_depths = _cells(problem, old.front)
+    cells, depths = _cells(problem, old.front + z.advance)
+    area = volumes.mean_area(before.faces, cells.faces, dimension)
+    swept = (z.advance - (depths - old_depths)) * area
+    mass = z.u * volumes.volumes(cells, dimension) - old.u * volumes.volumes(before, dimension)
+    return _Change(mass, swept[1:-1], z.advance)
+
+
+@jax.jit
+def _balance(stage: sdirk.Stage, z: Unknowns) -> Balance:
+    problem, old, t, dt, carried = stage
+    cells, _ = _cells(problem, old.front + z.advance)
+    change = jax.tree.map(jnp.subtract, _change(problem, old, z), carried)
+    # Sweeping by the volumes' own changes keeps a flat profile exactly flat.
+    made, flows = volumes.exchange(problem, cells, z.u, t, dt, change.swept)
+    travel = dt * _front_velocity(problem.members, cells, z.u)
+    return Balance(change.mass - made, flows, change.advance - travel)
+
+
 def _front_velocity(members: Members, cells: volumes.Cells, u: Array) -> Array:
     last = members.positive(u[-1:])
     return members.flux(last / 2, 2 * last / cells.widths[-1:]) / members.positive(last / 2)
 
 
+@jax.jit
 def _cells(problem: Problem, extent: Array) -> tuple[volumes.Cells, Array]:
     """Return the cells between the origin and the front, and each face's distance from the front.
 
@@ -93,10 +93,19 @@ def _cells(problem: Problem, extent: Array) -> tuple[volumes.Cells, Array]:
     diffusivity = members.flux(capacity, gentle) / gentle
     reaction = members.rate() * extent**2
     spread = diffusivity + 1e-12 * reaction
-    folds = jnp.log(2 + reaction / jnp.where(spread > 0, spread, 1)) / 2  # About log(extent / width).
+    stretch = 2 + reaction / jnp.where(spread > 0, spread, 1)  # 2 + (extent / wave width)²
+    growth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(stretch)))) - 1
     part = 1 - jnp.arange(plan.cells + 1, dtype=extent.dtype)[:, None] / plan.cells
-    depths = extent * jnp.expm1(part**2 * folds) / jnp.expm1(folds)
+    # A barrier, and for JAX 0.10 a final division, keep XLA from recomputing this in every user.
+    depths = lax.optimization_barrier(_compound(part**2 * growth) / (_compound(growth) / extent))
     return volumes.Cells(plan.origin + extent - depths, depths[:-1] - depths[1:]), depths
+
+
+def _compound(rate: Array) -> Array:
+    """Return `(1 + rate)^8 - 1`: like `expm1` it keeps its digits near 0, and it is cheaper."""
+    for _ in range(3):
+        rate = rate * (2 + rate)
+    return rate
 
 
 def _initial_extent(problem: Problem) -> Array:

@@ -6,10 +6,9 @@ checks the outcome.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-import os
-from .._kernel import as_kernel
 
 
 class Tridiagonal(NamedTuple):
@@ -33,42 +32,43 @@ def shift(x: Array, by: int) -> Array:
     return lax.pad(x, x.dtype.type(0), [(by, -by, 0)] + [(0, 0, 0)] * (x.ndim - 1))
 
 
-def solve(matrix: Tridiagonal, rhs: Array) -> Array:
-    """Return the solution of `matrix x = rhs`, by each platform's solver and one derivative rule."""
+def solve(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
+    """Solve for each right-hand side, by each platform's solver and one derivative rule."""
 
-    def by_platform(matrix: Tridiagonal, rhs: Array) -> Array:
-        return lax.platform_dependent(matrix, rhs, cpu=as_kernel(thomas) if os.environ.get('NARROW') else thomas, default=library)
+    def by_platform(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
+        return lax.platform_dependent(matrix, sides, cpu=thomas, default=library)
 
     return lax.custom_linear_solve(
-        matrix.times,
-        rhs,
-        lambda _, rhs: by_platform(matrix, rhs),
-        lambda _, rhs: by_platform(matrix.transposed(), rhs),
+        lambda unknowns: [matrix.times(x) for x in unknowns],
+        sides,
+        lambda _, sides: by_platform(matrix, sides),
+        lambda _, sides: by_platform(matrix.transposed(), sides),
     )
 
 
-def thomas(matrix: Tridiagonal, rhs: Array) -> Array:
+def thomas(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
     """Solve by two scans over the rows. On a GPU each row would cost a kernel launch."""
 
-    def eliminate(above: tuple[Array, Array], row: tuple[Array, ...]) -> tuple[tuple, tuple]:
-        lower, diagonal, upper, value = row
+    def eliminate(above: tuple, row: tuple) -> tuple[tuple, tuple]:
+        (lower, diagonal, upper), values = row
         pivot = 1 / (diagonal - lower * above[0])
-        reduced = upper * pivot, (value - lower * above[1]) * pivot
-        return reduced, reduced
+        values = jax.tree.map(lambda value, up: (value - lower * up) * pivot, values, above[1])
+        return (upper * pivot, values), (upper * pivot, values)
 
-    def substitute(below: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        x = row[1] - row[0] * below
-        return x, x
+    def substitute(below: list[Array], row: tuple) -> tuple[list[Array], list[Array]]:
+        ratio, values = row
+        solved = jax.tree.map(lambda value, down: value - ratio * down, values, below)
+        return solved, solved
 
-    zero = jnp.zeros_like(rhs[0])
-    _, rows = lax.scan(eliminate, (zero, zero), (*matrix, rhs))
-    return lax.scan(substitute, zero, rows, reverse=True)[1]
+    zeros = [jnp.zeros_like(side[0]) for side in sides]
+    _, rows = lax.scan(eliminate, (zeros[0], zeros), (matrix, sides))
+    return lax.scan(substitute, zeros, rows, reverse=True)[1]
 
 
-def library(matrix: Tridiagonal, rhs: Array) -> Array:
+def library(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
     """Solve by `lax.linalg.tridiagonal_solve`, which on a GPU is one batched cuSPARSE call."""
-    # That holds only for one right-hand side a matrix, and `vmap` over `rhs` alone would make
-    # several. Tying the matrix to `rhs` makes `vmap` batch both.
-    tied = matrix._replace(diagonal=matrix.diagonal + 0 * rhs)
-    *bands, rhs = (jnp.moveaxis(band, 0, -1) for band in (*tied, rhs))
-    return jnp.moveaxis(lax.linalg.tridiagonal_solve(*bands, rhs[..., None])[..., 0], -1, 0)
+    # That holds only for one right-hand side a matrix. So each side gets its own copy, made from
+    # the side itself so that `vmap` over the sides alone copies the matrix too.
+    rhs = jnp.stack(sides)
+    *bands, rhs = (jnp.moveaxis(a, 1, -1) for a in (*(band[None] + 0 * rhs for band in matrix), rhs))
+    return list(jnp.moveaxis(lax.linalg.tridiagonal_solve(*bands, rhs[..., None])[..., 0], -1, 1))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .boundaries import Boundary, FixedValue
 from .problem import Problem
@@ -30,8 +30,10 @@ def volumes(cells: Cells, dimension: int) -> Array:
     return cells.widths * mean_area(cells.faces[:-1], cells.faces[1:], dimension)
 
 
-def gain(problem: Problem, cells: Cells, u: Array, t: Array, dt: Array, swept: Array | None) -> Array:
-    """Return the mass that each cell gains in `dt` at the rates of this moment.
+def exchange(
+    problem: Problem, cells: Cells, u: Array, t: Array, dt: Array, swept: Array | None
+) -> tuple[Array, Array]:
+    """Return the mass made in each cell and that crossing each face leftward, in `dt` at these rates.
 
     `swept` is the volume that each inner face passes over meanwhile, if the faces move.
     """
@@ -49,8 +51,9 @@ def gain(problem: Problem, cells: Cells, u: Array, t: Array, dt: Array, swept: A
         rate = _influx(problem, problem.boundary(side), u[end], cells.widths[end], t)
         return dt * mean_area(face, face, dimension) * rate
 
+    leftward = lax.optimization_barrier(leftward)  # Or XLA recomputes it in every user.
     flows = jnp.concatenate([-inflow(0, slice(1)), leftward, inflow(1, slice(-1, None))])
-    return jnp.diff(flows, axis=0) + dt * volumes(cells, dimension) * members.source(u)
+    return dt * volumes(cells, dimension) * members.source(u), lax.optimization_barrier(flows)
 
 
 def profile(problem: Problem, cells: Cells, u: Array, t: Array) -> tuple[Array, Array]:

@@ -15,10 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 
 from .._schemes.problem import Problem
 from .._schemes.run import run
+from .._tracing import drop_zeros, is_traced, sparse_jvp
 from .chunks import Progress, map_chunks, solve_chunk
 
 
@@ -31,26 +31,22 @@ class Job:
     def __call__(self, problem: Problem) -> Any:
         if not self.by:
             return run(problem)
-        leaves, tree = jax.tree.flatten(problem.members)
+        leaves = jax.tree.leaves(problem)  # The members' come first.
 
-        def varied(*values: Any) -> Any:
-            changed = dict(enumerate(leaves)) | dict(zip(self.by[-1], values, strict=True))
-            return Job(self.by[:-1])(problem._replace(members=tree.unflatten(changed.values())))
+        def column(seed: jax.Array) -> tuple[Any, list[jax.Array]]:
+            dots = {i: jnp.full_like(leaves[i], seed[k]) for k, i in enumerate(self.by[-1])}
+            inner = Job(self.by[:-1])
+            value, slope = sparse_jvp(inner, (problem,), [dots.get(i) for i in range(len(leaves))])
+            return value, [s for s in jax.tree.leaves(slope) if s.dtype != jax.dtypes.float0]
 
-        def column(seed: jax.Array) -> tuple[Any, Any]:
-            point = [leaves[index] for index in self.by[-1]]
-            value, slope = jax.jvp(varied, point, [seed[i] + 0 * jnp.ones_like(p) for i, p in enumerate(point)])
-            return value, [leaf for leaf in jax.tree.leaves(slope) if leaf.dtype != jax.dtypes.float0]
-
-        seeds = jnp.eye(len(self.by[-1]), dtype=leaves[0].dtype)
-        values, slopes = lax.map(column, seeds)
+        values, slopes = lax.map(column, jnp.eye(len(self.by[-1]), dtype=leaves[0].dtype))
         return jax.tree.map(lambda leaf: leaf[0], values), [jnp.moveaxis(s, 0, 1) for s in slopes]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def solve(job: Job, progress: Progress | None, problem: Problem) -> Any:
     """Return `job(problem)` for a batch of any size, under any of JAX's transforms."""
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(problem)):
+    if not is_traced(problem):
         return map_chunks(job, problem, progress)
     return _folding_vmap(partial(map_chunks, job))(problem)
 
@@ -58,10 +54,11 @@ def solve(job: Job, progress: Progress | None, problem: Problem) -> Any:
 @partial(solve.defjvp, symbolic_zeros=True)
 def _solve_jvp(job: Job, progress: Progress | None, primals: tuple, tangents: tuple) -> tuple:
     (problem,), (tangent,) = primals, tangents
-    if not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(tangent.inputs)):
-        return _through_time(job, problem, tangent)
-    dots = jax.tree.leaves(tangent.members)
-    by = tuple(i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero))
+    if any(dot is not None for dot in drop_zeros(tangent.inputs)):
+        problem = problem._replace(plan=replace(problem.plan, reversible=True))
+        return sparse_jvp(partial(solve_chunk, job), (problem,), drop_zeros(tangent))
+    dots = drop_zeros(tangent.members)
+    by = tuple(i for i, dot in enumerate(dots) if dot is not None)
     value, slopes = solve(Job((*job.by, by)), progress, problem)
     remaining = iter(slopes)
 
@@ -75,19 +72,6 @@ def _solve_jvp(job: Job, progress: Progress | None, primals: tuple, tangents: tu
         return sum(slope[:, k] * dots[i].reshape(shape) for k, i in enumerate(by))
 
     return value, jax.tree.map(push, value)
-
-
-def _through_time(job: Job, problem: Problem, tangent: Problem) -> tuple:
-    plan = replace(problem.plan, reversible=True)
-    leaves, tree = jax.tree.flatten((problem.members, problem.inputs))
-    dots = jax.tree.leaves((tangent.members, tangent.inputs))
-    moving = [i for i, dot in enumerate(dots) if not isinstance(dot, SymbolicZero)]
-
-    def varied(*values: Any) -> Any:
-        changed = dict(enumerate(leaves)) | dict(zip(moving, values, strict=True))
-        return solve_chunk(job, Problem(*tree.unflatten(changed.values()), plan))
-
-    return jax.jvp(varied, [leaves[i] for i in moving], [dots[i] for i in moving])
 
 
 def _folding_vmap(function: Callable[[Problem], Any]) -> Callable[[Problem], Any]:

@@ -25,8 +25,8 @@ MAX_CELL_STEPS = 10**11  # For one member.
 MAX_RESULT_BYTES = 8 * 10**9
 
 _PAPER = {"t_end": 15.0, "length": 30.0, "cells": 3000, "steps": 1500, "saves": 150}
-_TRACKED_CELLS = 100
-_RTOL = 2e-4
+_TRACKED_CELLS = 80
+_RTOL = 5e-4
 _MIN_STOPS = 30  # However few times are saved, the speed is measured from at least this many.
 _KEEPS = ("speed", "front", "final", "profiles")
 
