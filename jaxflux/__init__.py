@@ -8,6 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import perturbative as perturbative
+    from . import plot as plot
+    from ._calibration.eps import EpsFit as EpsFit
+    from ._calibration.eps import fit_eps as fit_eps
+    from ._calibration.fronts import fit_fronts as fit_fronts
+    from ._calibration.profiles import fit_profiles as fit_profiles
+    from ._calibration.results import Calibration as Calibration
+    from ._calibration.speeds import fit_speeds as fit_speeds
+    from ._files.tables import read_table as read_table
     from ._errors import InputError as InputError
     from ._errors import TrustWarning as TrustWarning
     from ._models.base import Model as Model
@@ -32,7 +40,13 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "_calibration.eps": ["EpsFit", "fit_eps"],
+    "_calibration.fronts": ["fit_fronts"],
+    "_calibration.profiles": ["fit_profiles"],
+    "_calibration.results": ["Calibration"],
+    "_calibration.speeds": ["fit_speeds"],
     "_errors": ["InputError", "TrustWarning"],
+    "_files.tables": ["read_table"],
     "_models.base": ["Model"],
     "_models.builtin": ["Fisher", "FluxLimited", "Porous"],
     "_schemes.boundaries": ["FixedValue", "Influx"],
@@ -45,7 +59,7 @@ _EXPORTS = {
     "_theory.wave": ["Wave", "critical_eps", "travelling_wave", "wave_speed"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-_MODULES = ["perturbative"]
+_MODULES = ["perturbative", "plot"]
 __all__ = sorted([*_HOMES, *_MODULES])
 
 if not TYPE_CHECKING:  # Type checkers would take every misspelt name for a lazy one.

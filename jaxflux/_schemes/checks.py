@@ -1,6 +1,5 @@
 """The tests behind each `Status`. Their thresholds are measured in `benchmarks/trust.py`."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,11 +11,11 @@ from .problem import Problem, Snapshot, lanes, peak
 
 Faults = dict[Status, Array]
 
-_STEEPEST = {"paper": 0.1, "implicit": 0.1}
-_SHARPEST_BEND = 0.02
-_SATURATED = 0.93
-_WORST_STEP = 0.02
-_STEADY_DRIFT = 0.01
+_STEEPEST = 0.1  # The rise from one cell to the next, over the peak.
+_SHARPEST_BEND = 0.02  # Likewise the second difference, on a tracked grid.
+_SATURATED = {"implicit": 0.93, "paper": 0.87}  # The flux, over that at twice the gradient.
+_WORST_STEP = 0.003  # A step's error estimate.
+_STEADY_DRIFT = 0.01  # The change of speed still to come, were its trend to go on.
 
 
 def verdict(*groups: Faults) -> Array:
@@ -47,10 +46,10 @@ def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
     rise = jnp.abs(jnp.diff(u, axis=0))
     at_face, slope = (u[:-1] + u[1:]) / 2, rise / jnp.diff(x, axis=0)
     flux = problem.members.flux
-    saturated = flux(at_face, slope) > _SATURATED * flux(at_face, 2 * slope)
+    saturated = flux(at_face, slope) > _SATURATED[problem.plan.scheme] * flux(at_face, 2 * slope)
     return {
         Status.JUMP: lanes(saturated & (rise > 0.01 * top)),
-        Status.UNDER_RESOLVED: rough | (peak(rise) > _STEEPEST[problem.plan.scheme] * top),
+        Status.UNDER_RESOLVED: rough | (peak(rise) > _STEEPEST * top),
     }
 
 
@@ -70,17 +69,17 @@ def one_front(problem: Problem, snapshot: Snapshot) -> Array:
     return filled[1:2] & ~filled[-1:] & ~lanes(~filled[1:-1] & filled[2:])
 
 
-def speed_faults(problem: Problem, speed: Speed, has_front: Array) -> Faults:
-    """Return the lanes whose front moves at a speed that the scheme, not the model, has set."""
+def lagging(problem: Problem, speed: Speed, has_front: Array) -> Faults:
+    """Return the lanes in which the paper's lagged coefficients, not the model, set the speed."""
     members, plan = problem.members, problem.plan
-    faults = {Status.TOO_FAST: speed.value > speed_limit(members.model) * (1 + 1e-3)}
-    if plan.scheme == "paper":
-        dt = (plan.durations / step_count(plan.durations, plan.dt)).max()
-        cells_a_step = speed.value * dt * plan.cells / plan.length
-        if members.model.sharp_front:
-            faults[Status.GRID_SPEED] = cells_a_step > 0.96
-            faults[Status.UNDER_RESOLVED] = cells_a_step > 0.72
-    return jax.tree.map(lambda flag: flag & has_front, faults)
+    dt = (plan.durations / step_count(plan.durations, plan.dt)).max()
+    front_speed = jnp.where(has_front, speed.value, 0)
+    cells_a_step = front_speed * dt * plan.cells / plan.length * members.model.sharp_front
+    return {
+        Status.GRID_SPEED: cells_a_step > 0.96,
+        Status.TOO_FAST: front_speed > speed_limit(members.model) * (1 + 1e-3),
+        Status.UNDER_RESOLVED: (cells_a_step > 0.72) | (dt * members.rate() > 0.04),
+    }
 
 
 def is_steady(problem: Problem, speed: Speed, front: Array) -> Array:

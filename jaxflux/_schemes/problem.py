@@ -32,6 +32,11 @@ class Members(NamedTuple):
         """Return `u`, raised by a trace so that powers and ratios of it stay differentiable."""
         return jnp.where(u < 0, 0, u) + trace_density(self.model)
 
+    def diffusivity(self, length: Array) -> Array:
+        """Return the flux per gradient at capacity, for a profile that is gentle over `length`."""
+        gentle = 1e-6 * self.model.capacity / length
+        return self.flux(self.model.capacity, gentle) / gentle
+
     def rate(self) -> Array:
         """Return the rate at which reaction and decay act on a low density."""
         low = 1e-6 * self.model.capacity
@@ -115,7 +120,7 @@ class Snapshot(NamedTuple):
     u: Array  # (points, lanes)
     mass: Array
     failure: Array  # A `Status`.
-    step_error: Array  # The largest relative error of a step since the last stop.
+    step_error: Array  # The estimated relative error of the last step.
     velocity: Array | None = None  # That of the front, if the scheme tracks it.
 
 

@@ -88,7 +88,8 @@ def _summarise(problem: Problem, records: _Record, final: Snapshot) -> dict[str,
     if plan.judge_speed:
         faults |= {Status.NO_FRONT: ~has_front, Status.NOT_STEADY: ~steady}
     resolution = {code: flag.any(axis=0) for code, flag in records.resolution.items()}
-    status = checks.verdict(faults, resolution, checks.speed_faults(problem, speed, has_front))
+    lagging = checks.lagging(problem, speed, has_front) if plan.scheme == "paper" else {}
+    status = checks.verdict(faults, resolution, lagging)
 
     failed = (records.failure != 0) | invalid[None]
     lost = failed.any(axis=0)

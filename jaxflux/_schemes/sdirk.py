@@ -80,7 +80,7 @@ def advance(
         return state, jnp.where(accepted, later, elapsed), attempts + 1
 
     zero = jnp.zeros_like(state.proposal)
-    carry = state._replace(step_error=zero), zero, jnp.int32(0)
+    carry = state, zero, jnp.int32(0)
     state, elapsed, _ = repeat(active, attempt, carry, plan.reversible)
     stuck = (elapsed < duration) & (state.failure == 0)
     return state._replace(failure=jnp.where(stuck, jnp.int32(Status.NOT_CONVERGED), state.failure))
@@ -113,7 +113,7 @@ def _try_step(
         u=z.u,
         front=None if state.front is None else state.front + z.advance,
         trend=trend,
-        step_error=jnp.maximum(state.step_error, error),
+        step_error=error,
     )
     state = jax.tree.map(lambda *pair: jnp.where(accepted, *pair), moved, state)
     return state._replace(

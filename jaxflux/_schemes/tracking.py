@@ -88,11 +88,8 @@ def _cells(problem: Problem, extent: Array) -> tuple[volumes.Cells, Array]:
     close to a jump is steepest.
     """
     members, plan = problem.members, problem.plan
-    capacity = members.model.capacity
-    gentle = 1e-6 * capacity / extent
-    diffusivity = members.flux(capacity, gentle) / gentle
     reaction = members.rate() * extent**2
-    spread = diffusivity + 1e-12 * reaction
+    spread = members.diffusivity(extent) + 1e-12 * reaction
     stretch = 2 + reaction / jnp.where(spread > 0, spread, 1)  # 2 + (extent / wave width)²
     growth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(stretch)))) - 1
     part = 1 - jnp.arange(plan.cells + 1, dtype=extent.dtype)[:, None] / plan.cells

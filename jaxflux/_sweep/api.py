@@ -42,7 +42,7 @@ def sweep(
         progress: Called with the number of members that have just finished. Not under `jit`.
         **options: The experiment and the numerics; see `Options`.
     """
-    problem, shape = _prepare(eps, scheme, keep, options)
+    problem, shape = build_problem(eps, scheme, keep, options)
     problem = problem._replace(plan=replace(problem.plan, judge_speed=True))
     solution = _solve(problem, shape, options.get("estimate_error"), progress)
     _warn(solution, problem, bare_eps=not isinstance(eps, (Model, str)))
@@ -61,7 +61,7 @@ def simulate(
             falls back to implicit.
         **options: The experiment and the numerics; see `Options`.
     """
-    problem, shape = _prepare(model, scheme, "profiles", options)
+    problem, shape = build_problem(model, scheme, "profiles", options)
     if shape:
         raise InputError(
             f'simulate runs one case, not a batch of shape {shape}. Use sweep(..., keep="profiles").'
@@ -74,9 +74,10 @@ def simulate(
     return solution
 
 
-def _prepare(
+def build_problem(
     subject: Any, scheme: str | None, keep: str, options: Options
 ) -> tuple[Problem, tuple[int, ...]]:
+    """Check a call without running it. Return its problem and the batch's shape."""
     if isinstance(subject, type):
         raise InputError(f"Give a model, such as {subject.__name__}(...), not its class.")
     if isinstance(subject, str):

@@ -32,7 +32,12 @@ _KEEPS = ("speed", "front", "final", "profiles")
 
 
 def prepare(
-    model: Model, scheme: str | None, keep: str, options: dict[str, Any], paper_units: bool
+    model: Model,
+    scheme: str | None,
+    keep: str,
+    options: dict[str, Any],
+    paper_units: bool = False,
+    min_stops: int = _MIN_STOPS,
 ) -> tuple[Problem, tuple[int, ...]]:
     """Return the problem and the batch's shape. `paper_units` says the call gave a bare eps."""
     options = _known_options(options)
@@ -60,7 +65,7 @@ def prepare(
     fraction: Rule = (lambda level: (level > 0) & (level < 1), "between 0 and 1")
     level = _number(options, "front_level", sharp_level if model.sharp_front else 0.5, fraction)
     plan = Plan(
-        **_schedule(scheme, options, paper_units),
+        **_schedule(scheme, options, paper_units, min_stops),
         **{"origin": origin, "length": length, "front_level": level},  # type: ignore[arg-type]
         scheme=scheme,
         cells=cells,
@@ -218,7 +223,7 @@ def _cell_count(
     return int(cells)
 
 
-def _schedule(scheme: str, options: dict[str, Any], paper_units: bool) -> dict[str, Any]:
+def _schedule(scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int) -> dict[str, Any]:
     """Return the plan's stops and its control of the time step."""
     asked = _asked_times(options)
     t_end = _number(options, "t_end", _PAPER["t_end"] if asked is None else asked[-1])
@@ -244,8 +249,8 @@ def _schedule(scheme: str, options: dict[str, Any], paper_units: bool) -> dict[s
         interval = _number(options, "save_every", unit / _PAPER["saves"])
         saved = every(interval, "save_every" not in options)
     stops = np.union1d(saved, [0, t_end])
-    if np.diff(stops).max() > t_end / _MIN_STOPS * 1.001:
-        extra = every(t_end / _MIN_STOPS, True)
+    if np.diff(stops).max() > t_end / min_stops * 1.001:
+        extra = every(t_end / min_stops, True)
         after = np.searchsorted(stops, extra).clip(1, len(stops) - 1)
         apart = np.minimum(extra - stops[after - 1], stops[after] - extra) > 1e-3 * t_end
         stops = np.union1d(stops, extra[apart])
