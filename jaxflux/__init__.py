@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from ._calibration.profiles import fit_profiles as fit_profiles
     from ._calibration.results import Calibration as Calibration
     from ._calibration.speeds import fit_speeds as fit_speeds
-    from ._files.tables import read_table as read_table
     from ._errors import InputError as InputError
     from ._errors import TrustWarning as TrustWarning
+    from ._files.tables import read_table as read_table
     from ._models.base import Model as Model
     from ._models.builtin import Fisher as Fisher
     from ._models.builtin import FluxLimited as FluxLimited

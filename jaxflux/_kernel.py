@@ -44,7 +44,9 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
 
     @jax.custom_jvp
     def run(*args: Any) -> Result:
-        if os.environ.get("JAXFLUX_KERNELS") == "0" or _needs_runtime(call.trace(*args).jaxpr.jaxpr):
+        if os.environ.get("JAXFLUX_KERNELS") == "0" or _needs_runtime(
+            call.trace(*args).jaxpr.jaxpr
+        ):
             return call(*args)[0]
         return lax.platform_dependent(*args, cpu=marked, default=lambda *args: call(*args)[0])
 

@@ -93,7 +93,9 @@ class Columns:
         elif len(found) == 1 or (len(plain) == 1 and role in ("time", "replicate")):
             self.roles[role] = found if len(found) == 1 else plain
         elif found:
-            raise InputError(f"Which column is {role}: {_listed(found, 'or')}? Name it with {flag(role)}.")
+            raise InputError(
+                f"Which column is {role}: {_listed(found, 'or')}? Name it with {flag(role)}."
+            )
 
     def require(self, role: str) -> None:
         """Refuse to go on unless the role has a column."""
@@ -119,7 +121,9 @@ class Columns:
         """Return the unit that the role's columns name."""
         units = {split_unit(column)[1] for column in self.roles[role]} - {""}
         if len(units) > 1:
-            raise InputError(f"The {role} columns mix the units {_listed(sorted(units), 'and')}. Convert them.")
+            raise InputError(
+                f"The {role} columns mix the units {_listed(sorted(units), 'and')}. Convert them."
+            )
         return units.pop() if units else ""
 
     def _is_numeric(self, column: Any) -> bool:
@@ -128,7 +132,9 @@ class Columns:
 
     def _matches(self, choice: Any) -> list[Any]:
         def plain(text: Any) -> str:
-            return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", str(text))).strip().casefold()
+            return (
+                re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", str(text))).strip().casefold()
+            )
 
         headers = list(self.data.columns)
         return (

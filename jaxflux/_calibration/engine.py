@@ -49,7 +49,7 @@ class Experiment:
         """Return how predictions move with each independent error of an input, one to a column."""
         return None
 
-    def annotate(self, fit: Fit, units: dict[str, str]) -> None:
+    def annotate(self, fit: Fit) -> None:
         """Add to `fit` what is special to this kind of data."""
 
     def named(self, values: Any) -> dict[str, Any]:
@@ -96,7 +96,11 @@ class _Search:
     @property
     def variance_floor(self) -> float:
         """The least variance that residuals are granted, so that intervals cover the grid's error."""
-        return 1e-18 if self.grid_error is None else max(float(self.grid_error @ self.grid_error), 1e-18)
+        return (
+            1e-18
+            if self.grid_error is None
+            else max(float(self.grid_error @ self.grid_error), 1e-18)
+        )
 
     @property
     def variance(self) -> float:
@@ -125,7 +129,9 @@ def calibrate(
     fits: list[Fit] = []
     for group, rows in table.groups():
         try:
-            fits += _fit_group(group, [(each, rows) for each in candidates], experiment, table.units, intervals)
+            fits += _fit_group(
+                group, [(each, rows) for each in candidates], experiment, table.units, intervals
+            )
         except InputError as error:
             if group is None:
                 raise
@@ -161,7 +167,11 @@ def unit_of(name: str, units: dict[str, str]) -> str:
 
 
 def _fit_group(
-    group: str | None, cases: list[tuple], experiment: Callable, units: dict[str, str], intervals: bool
+    group: str | None,
+    cases: list[tuple],
+    experiment: Callable,
+    units: dict[str, str],
+    intervals: bool,
 ) -> list[Fit]:
     def each(function: Callable, items: list) -> list:
         def in_float64(item: Any) -> Any:
@@ -204,7 +214,9 @@ def _search(experiment: Experiment, level: int, earlier: list[Point] | None) -> 
 
 def _inspect(search: _Search) -> None:
     objective, best = search.objective, search.best
-    finer, search.status, search.curve = search.experiment.inspect(objective.values(best.z), search.level + 1)
+    finer, search.status, search.curve = search.experiment.inspect(
+        objective.values(best.z), search.level + 1
+    )
     if search.experiment.gridded and np.isfinite(finer).all():
         search.grid_error = (finer - objective.observed) / objective.sigma - best.residuals
 
@@ -216,20 +228,35 @@ def _conclude(search: _Search, group: str | None, units: dict[str, str], interva
     best, loose = search.best, search.loose
     values = objective.values(best.z)
 
-    estimates = {n: Estimate(v, fixed=True, unit=unit_of(n, units)) for n, v in experiment.candidate.fixed.items()}
+    estimates = {
+        n: Estimate(v, fixed=True, unit=unit_of(n, units))
+        for n, v in experiment.candidate.fixed.items()
+    }
     warnings, notes, traces = [], [], []
     for i, axis in enumerate(objective.axes):
-        ends = [None if z is None else axis.value(z) for z in (profiles[i].ends if sought else [None] * 2)]
+        ends = [
+            None if z is None else axis.value(z)
+            for z in (profiles[i].ends if sought else [None] * 2)
+        ]
         lower, upper = ends[::-1] if axis.power < 0 else ends
-        estimate = Estimate(float(values[i]), lower, upper, False, not loose[i], unit_of(axis.name, units))
+        estimate = Estimate(
+            float(values[i]), lower, upper, False, not loose[i], unit_of(axis.name, units)
+        )
         estimates[axis.name] = estimate
         warnings += diagnosis.undetermined(axis.name, estimate, sought)
         if sought:
-            traces += [(axis.name, axis.value(p.z[i]), (p.cost - best.cost) / rises[i]) for p in profiles[i].points]
+            traces += [
+                (axis.name, axis.value(p.z[i]), (p.cost - best.cost) / rises[i])
+                for p in profiles[i].points
+            ]
             if not profiles[i].complete:
-                warnings.append(f"The search for the interval of {axis.name} failed, so an end is left open.")
+                warnings.append(
+                    f"The search for the interval of {axis.name} failed, so an end is left open."
+                )
     if intervals and not sought:
-        warnings.append("There are as many parameters as values, so nothing tells the noise. Give sd.")
+        warnings.append(
+            "There are as many parameters as values, so nothing tells the noise. Give sd."
+        )
     warnings += diagnosis.entangled(objective, best, loose, search.variance)
     exact = best.cost <= max(100 * search.variance_floor, 1e-8 * len(best.residuals))
     warnings += diagnosis.misfit(best, search.freedom, search.known_noise, exact)
@@ -238,8 +265,12 @@ def _conclude(search: _Search, group: str | None, units: dict[str, str], interva
     if search.status != Status.OK:
         warnings.append(f"In the fitted run, {search.status.advice}")
     if widening is not None:
-        factors = ", ".join(f"{a.name} {w:.2f}" for a, w in zip(objective.axes, widening, strict=True))
-        notes.append(f"Noise in the first profile is carried into the intervals. It widens them by: {factors}.")
+        factors = ", ".join(
+            f"{a.name} {w:.2f}" for a, w in zip(objective.axes, widening, strict=True)
+        )
+        notes.append(
+            f"Noise in the first profile is carried into the intervals. It widens them by: {factors}."
+        )
 
     misses = -best.residuals * objective.sigma
     count, squares = len(misses), max(float(misses @ misses), 1e-300)
@@ -248,32 +279,47 @@ def _conclude(search: _Search, group: str | None, units: dict[str, str], interva
     fit = Fit(
         model=experiment.candidate.name,
         group=group,
-        parameters={n: estimates[n] for n in dict.fromkeys([*fitted.parameters, *estimates]) if n in estimates},
+        parameters={
+            n: estimates[n]
+            for n in dict.fromkeys([*fitted.parameters, *estimates])
+            if n in estimates
+        },
         rmse=float(np.sqrt(squares / count)),
         aic=float(deviance + 2 * len(values)),
         warnings=warnings,
         notes=notes,
+        units=units,
         fitted=fitted,
         data=experiment.rows.assign(prediction=objective.observed - misses, residual=misses),
         curve=search.curve,
         likelihood=pd.DataFrame(traces, columns=["parameter", "value", "rise"]),
     )
     scales = [estimates.get(name) for name in ("growth_rate", "diffusivity", "max_speed")]
-    if isinstance(fitted, FluxLimited) and all(e and (e.fixed or (e.lower and e.upper)) for e in scales):
+    if isinstance(fitted, FluxLimited) and all(
+        e and (e.fixed or (e.lower and e.upper)) for e in scales
+    ):
         fit.derived["eps"] = Estimate(float(fitted.eps))
-    experiment.annotate(fit, units)
+    experiment.annotate(fit)
     return fit
 
 
 def _profiles(search: _Search) -> tuple[list[Profile], np.ndarray, np.ndarray | None]:
     """Return each parameter's profile, the rise in cost that ends it, and its widening by inputs."""
     objective = search.objective
-    quantile = stats.chi2.ppf(0.95, 1) if search.known_noise else stats.f.ppf(0.95, 1, search.freedom)
+    quantile = (
+        stats.chi2.ppf(0.95, 1) if search.known_noise else stats.f.ppf(0.95, 1, search.freedom)
+    )
     for attempts_left in range(3, -1, -1):
         widening = _widening(search)
-        rises = quantile * search.variance * (np.ones(len(objective.axes)) if widening is None else widening**2)
+        rises = (
+            quantile
+            * search.variance
+            * (np.ones(len(objective.axes)) if widening is None else widening**2)
+        )
         profiles = [profile(objective, search.minima, i, rise) for i, rise in enumerate(rises)]
-        lowest = min((p for each in profiles for p in each.points), key=lambda p: p.cost, default=search.best)
+        lowest = min(
+            (p for each in profiles for p in each.points), key=lambda p: p.cost, default=search.best
+        )
         if not attempts_left or lowest.cost >= search.best.cost - 0.01 * search.variance:
             break
         # Profiling found a better minimum than the search did.

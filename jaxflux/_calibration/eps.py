@@ -88,20 +88,24 @@ def fit_eps(
         critical = float(critical_eps()) if (speed == 1).any() else np.nan
     eps, status = roots[0], statuses[0]
     lower, upper = (margin, margin) if sd is None else roots[1:]
-    lower = np.where(speed - margin <= 0, 0, np.where(speed - np.nan_to_num(margin) == 1, critical, lower))
+    lower = np.where(
+        speed - margin <= 0, 0, np.where(speed - np.nan_to_num(margin) == 1, critical, lower)
+    )
     at_limit = (speed >= 0) & (speed <= 1) & (speed + np.nan_to_num(margin) >= 1)
     if sd is not None:
         at_limit |= np.isfinite(eps) & np.isnan(upper)
     status = np.where(at_limit & ((status == Status.OK) | (speed == 1)), Status.LOWER_BOUND, status)
     refused = np.isin(status, [Status.UNREACHABLE, Status.INVALID])
-    lower, upper = (np.where(refused, np.nan, end) for end in (lower, np.where(at_limit, np.inf, upper)))
+    lower, upper = (
+        np.where(refused, np.nan, end) for end in (lower, np.where(at_limit, np.inf, upper))
+    )
     warn_once(status.ravel(), lambda index: f"speed={speed.flat[index]:g}")
     return EpsFit(eps, lower, upper, status.astype(np.int32))
 
 
 def _speed(method: str, options: dict[str, Any], eps: jax.Array) -> tuple[jax.Array, Any]:
     if method == "simulation":
-        solution = sweep(eps, keep="speed", **options)
+        solution = sweep(eps, **{"keep": "speed"} | options)
         return solution.speed, solution.status
     formula = wave_speed if method == "wave" else perturbative_speed
     return formula(eps), np.zeros(eps.shape, np.int32)

@@ -63,9 +63,13 @@ def fit_fronts(
     """
     if measure is not None and measure not in _GEARING:
         raise InputError(f"There is no measure {measure!r}. Choose from {', '.join(_GEARING)}.")
-    table, named = front_table(data, time=time, position=position, replicate=replicate, sd=sd, group=group)
+    table, named = front_table(
+        data, time=time, position=position, replicate=replicate, sd=sd, group=group
+    )
     measure = measure or named or "position"  # type: ignore[assignment]
-    table.notes.append(f"The values are taken as the {_WORDING[measure]}, from a step at time {start_time:g}.")
+    table.notes.append(
+        f"The values are taken as the {_WORDING[measure]}, from a step at time {start_time:g}."
+    )
     if measure == "width" and (closed := table.rows["position"] <= 0).any():
         table.drop(closed, "the wound has closed")
     chosen = candidates(model, fix, free, extra=("step_at",), unseen=("capacity",))
@@ -85,12 +89,20 @@ class _Fronts(Experiment):
     observed = "position"
 
     def __init__(
-        self, candidate: Candidate, rows: pd.DataFrame, measure: str, start_time: float, cells: int | None
+        self,
+        candidate: Candidate,
+        rows: pd.DataFrame,
+        measure: str,
+        start_time: float,
+        cells: int | None,
     ) -> None:
         self.candidate, self.gearing, self.start_time = candidate, _GEARING[measure], start_time
         self.rows = rows.sort_values(["replicate", "time"], kind="stable")
         self.confined = measure in ("half-width", "radius")
-        elapsed, measured = self.rows["time"].to_numpy() - start_time, self.rows["position"].to_numpy()
+        elapsed, measured = (
+            self.rows["time"].to_numpy() - start_time,
+            self.rows["position"].to_numpy(),
+        )
         speed, first = _trend(elapsed, measured, measure)
         span = elapsed.max()
         self.travel = speed * span
@@ -121,12 +133,20 @@ class _Fronts(Experiment):
 
     def inspect(self, values: np.ndarray, level: int) -> tuple[np.ndarray, Status, pd.DataFrame]:
         problem = simulated.at_level(self.problem, level)
-        predicted, status, run = simulated.inspect(self.observe, problem, self.named(values), self.places)
-        return predicted, status, pd.DataFrame({"time": self.times + self.start_time, "position": run["front"]})
+        predicted, status, run = simulated.inspect(
+            self.observe, problem, self.named(values), self.places
+        )
+        return (
+            predicted,
+            status,
+            pd.DataFrame({"time": self.times + self.start_time, "position": run["front"]}),
+        )
 
-    def annotate(self, fit: Fit, units: dict[str, str]) -> None:
-        speed, warnings, note = late_speed(self.rows.assign(position=self.rows["position"] / self.gearing))
-        fit.derived["late_speed"] = replace(speed, unit=unit_of("late_speed", units))
+    def annotate(self, fit: Fit) -> None:
+        speed, warnings, note = late_speed(
+            self.rows.assign(position=self.rows["position"] / self.gearing)
+        )
+        fit.derived["late_speed"] = replace(speed, unit=unit_of("late_speed", fit.units))
         fit.warnings[:0] = warnings
         fit.notes.append(note)
         if not self.candidate.template.sharp_front:
@@ -162,7 +182,9 @@ def _trend(elapsed: np.ndarray, measured: np.ndarray, measure: str) -> tuple[flo
     return slope / _GEARING[measure], first
 
 
-def _observe(confined: bool, problem: Problem, named: dict[str, Array], places: Any) -> tuple[Array, dict]:
+def _observe(
+    confined: bool, problem: Problem, named: dict[str, Array], places: Any
+) -> tuple[Array, dict]:
     stops, gearing, travel = places
     problem = simulated.with_parameters(problem, named)
     members, plan = problem.members, problem.plan

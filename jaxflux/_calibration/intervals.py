@@ -47,7 +47,9 @@ def _walk(
             start = min(start, objective.at(moved(near.z, index, to)), key=height)
         point = objective.descend(start, index, tolerance)
         rivals = [other for other in minima[1:] if height(other) < 1 < height(point) + 0.02]
-        refits = [objective.descend(objective.at(moved(r.z, index, to)), index, tolerance) for r in rivals]
+        refits = [
+            objective.descend(objective.at(moved(r.z, index, to)), index, tolerance) for r in rivals
+        ]
         return min(point, *refits, key=height) if refits else point
 
     # Other minima that fit well enough belong to the interval, whatever lies between.
@@ -64,10 +66,14 @@ def _walk(
         else:
             gap, far = outside.z[index] - here, height(outside)
             part = (1 - height(inside)) / (far - height(inside)) if np.isfinite(far) else 0.5
-            if min(1 - height(inside), far - 1) < 0.01 or abs(gap) < 1e-3 * abs(here - best.z[index]):
+            if min(1 - height(inside), far - 1) < 0.01 or abs(gap) < 1e-3 * abs(
+                here - best.z[index]
+            ):
                 solved = np.isfinite(far)
                 return (here + part * gap if solved else None), visited, bool(solved)
-            to = here + gap * (part if far < 1.5 and len(visited) < 6 else np.clip(part, 0.25, 0.75))
+            to = here + gap * (
+                part if far < 1.5 and len(visited) < 6 else np.clip(part, 0.25, 0.75)
+            )
         point = refit(inside, to)
         visited.append(point)
         if height(point) >= 1:

@@ -53,7 +53,9 @@ def front_table(data: Any, **named: Column) -> tuple[Table, str | None]:
     if "replicate" not in table.rows:
         # Unlabelled repeats of a time belong to different replicates.
         keys = [table.rows[key] for key in ("group", "time") if key in table.rows]
-        table.rows = table.rows.assign(replicate=(table.rows.groupby(keys).cumcount() + 1).astype(str))
+        table.rows = table.rows.assign(
+            replicate=(table.rows.groupby(keys).cumcount() + 1).astype(str)
+        )
     said = "".join(word for header in headers for word in words(header))
     if "diam" in said:
         raise InputError("The column holds diameters. Halve them, and call the column radius.")
@@ -90,7 +92,9 @@ def _front_columns(data: Any, named: dict[str, Column]) -> Columns:
     if columns.headerless and not columns.roles.keys() & {"time", "position"}:
         first = columns.unused(numeric=True)[:1]
         if len(columns.unused(numeric=True)) == 1:
-            raise InputError("There is only one column. Give the times in a file of their own (--times).")
+            raise InputError(
+                "There is only one column. Give the times in a file of their own (--times)."
+            )
         if len(columns.unused(numeric=True)) == 2 or (first and columns.data[first[0]].is_unique):
             columns.roles["time"] = first
     columns.require("time")
@@ -134,7 +138,10 @@ def _gather(columns: Columns, repeated: str | None) -> Table:
         parts = [pd.DataFrame(shared | {repeated: data[column]}) for column in roles[repeated]]
         if repeated == "position":
             within = shared["replicate"].astype(str) + " " if "replicate" in shared else ""
-            parts = [p.assign(replicate=within + str(c)) for p, c in zip(parts, roles[repeated], strict=True)]
+            parts = [
+                p.assign(replicate=within + str(c))
+                for p, c in zip(parts, roles[repeated], strict=True)
+            ]
     units = {role: unit for role in roles if (unit := columns.unit(role))}
     return checked(Table(pd.concat(parts), units, _notes(columns, [])))
 
@@ -155,13 +162,18 @@ def _unpivot(columns: Columns, values: dict[Any, re.Match]) -> Table:
     across = "position" if "time" in columns.roles else "time"
     shared = {role: columns.data[c[0]] for role, c in columns.roles.items() if role != "density"}
     parts = [
-        pd.DataFrame(shared | {across: float(match["value"].replace(",", ".")), "density": columns.data[column]})
+        pd.DataFrame(
+            shared
+            | {across: float(match["value"].replace(",", ".")), "density": columns.data[column]}
+        )
         for column, match in values.items()
     ]
     units = {role: unit for role in shared if (unit := columns.unit(role))}
     suffixes = {match["unit"] for match in values.values()} - {""}
     if len(suffixes) > 1:
-        raise InputError(f"The headers mix the units {' and '.join(sorted(suffixes))}. Convert them.")
+        raise InputError(
+            f"The headers mix the units {' and '.join(sorted(suffixes))}. Convert them."
+        )
     # In `12 h (cells/mm²)` the brackets hold the density's unit, and in `12 (h)` the header's own.
     bracketed = columns.unit("density")
     named = {across: suffixes.pop(), "density": bracketed} if suffixes else {across: bracketed}
@@ -178,7 +190,9 @@ def _notes(columns: Columns, more: list[str]) -> list[str]:
     for column in set(columns.unused()) - set(columns.unused(numeric=True)):
         labels = columns.data[column].nunique()
         if 1 < labels <= len(columns.data) / 2 and "group" not in columns.roles:
-            notes.append(f"The {labels} labels of '{column}' are pooled. To fit each apart, use --group.")
+            notes.append(
+                f"The {labels} labels of '{column}' are pooled. To fit each apart, use --group."
+            )
     return notes
 
 

@@ -47,7 +47,9 @@ class Objective:
         """Evaluate the model at `z`."""
         predicted, jacobian = self.predict(self.values(z))
         slopes = np.array([axis.slope(at) for axis, at in zip(self.axes, z, strict=True)])
-        return Point(z, (predicted - self.observed) / self.sigma, jacobian * slopes / self.sigma[:, None])
+        return Point(
+            z, (predicted - self.observed) / self.sigma, jacobian * slopes / self.sigma[:, None]
+        )
 
     def descend(self, start: Point, hold: int | None = None, tolerance: float = 1e-10) -> Point:
         """Return the minimum that `start` leads to, with the axis `hold` kept where it is."""

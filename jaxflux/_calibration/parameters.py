@@ -43,7 +43,9 @@ class Axis:
     def coordinate(self, value: float) -> float:
         """Return the `z` of a value, within the bounds."""
         ratio = value / self.knee
-        return float(np.clip(np.log1p(ratio ** (1 / self.power)) if self.power else ratio, *self.bounds))
+        return float(
+            np.clip(np.log1p(ratio ** (1 / self.power)) if self.power else ratio, *self.bounds)
+        )
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,9 @@ def candidates(
     fix, free = dict(fix or {}), [free] if isinstance(free, str) else list(free)
     for name in [*fix, *free]:
         if name not in known:
-            raise InputError(f"There is no parameter {name!r} here. Choose from {', '.join(known)}.")
+            raise InputError(
+                f"There is no parameter {name!r} here. Choose from {', '.join(known)}."
+            )
     for name, value in fix.items():
         if np.ndim(as_real(value, name)):
             raise InputError(f"{name} must be fixed at one number.")

@@ -75,7 +75,10 @@ class _Profiles(Experiment):
         if rows["density"].max() <= 0:
             raise InputError("No density is positive, so there is nothing to fit.")
         self.candidate, self.rows = candidate, rows[rows["time"] > self.times[0]]
-        self.places = np.searchsorted(self.times, self.rows["time"]), self.rows["position"].to_numpy()
+        self.places = (
+            np.searchsorted(self.times, self.rows["time"]),
+            self.rows["position"].to_numpy(),
+        )
 
         # The first profile is continued flat to any position that was measured only later.
         self.x = np.union1d(first.index, rows["position"].agg(["min", "max"]))
@@ -94,9 +97,15 @@ class _Profiles(Experiment):
 
     def inspect(self, values: np.ndarray, level: int) -> tuple[np.ndarray, Status, pd.DataFrame]:
         problem = simulated.at_level(self.problem, level)
-        predicted, status, run = simulated.inspect(_observe, problem, self.named(values), self.places)
+        predicted, status, run = simulated.inspect(
+            _observe, problem, self.named(values), self.places
+        )
         time = np.repeat(self.times, run["x"].shape[1])
-        return predicted, status, pd.DataFrame({"time": time, "position": run["x"].ravel(), "density": run["u"].ravel()})
+        return (
+            predicted,
+            status,
+            pd.DataFrame({"time": time, "position": run["x"].ravel(), "density": run["u"].ravel()}),
+        )
 
     def uncertain_inputs(self, values: np.ndarray, level: int, noise: float) -> np.ndarray:
         problem, count = simulated.at_level(self.problem, level), len(self.u)
@@ -114,10 +123,12 @@ class _Profiles(Experiment):
             return np.zeros((len(centre), 1))
         return np.nan_to_num(np.stack([predicted(self.u + errors * p) - centre for p in probes], 1))
 
-    def annotate(self, fit: Fit, units: dict[str, str]) -> None:
+    def annotate(self, fit: Fit) -> None:
         below = int((self.start.groupby("position")["density"].mean() < 0).sum())
         if below:
-            fit.notes.append(f"The model starts from 0 at {below} negative points of the first profile.")
+            fit.notes.append(
+                f"The model starts from 0 at {below} negative points of the first profile."
+            )
 
     def _predict(self, problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         free = [axis.name for axis in self.axes]

@@ -1,6 +1,5 @@
 """What a fit returns, and its report in words and as JSON."""
 
-import math
 import textwrap
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._json import FORMAT, plain
 from .._models.base import Model
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,7 @@ class Fit:
         warnings: What stands in the way of using these numbers, and what to do.
         notes: How they were obtained.
         derived: Further results by name, such as `eps` or a front's `late_speed`.
+        units: The unit of each column of `data` that named one.
         fitted: The model with the best values, ready for `simulate`.
         data: The rows that were fitted, with their `prediction` and `residual`.
         curve: The fitted model at finer spacing, for plots.
@@ -61,6 +60,7 @@ class Fit:
     warnings: list[str]
     notes: list[str] = field(default_factory=list)
     derived: dict[str, Estimate] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     fitted: Model | None = None
     data: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     curve: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -96,17 +96,17 @@ class Calibration:
         """Return the results as strict JSON data, with None for what is open or unknown."""
 
         def estimates(named: dict[str, Estimate]) -> dict[str, Any]:
-            return {n: {k: _strict(v) for k, v in vars(e).items()} for n, e in named.items()}
+            return {name: vars(estimate) for name, estimate in named.items()}
 
         fits = [
             {"model": fit.model, "group": fit.group, "n": len(fit.data)}
-            | {"rmse": _strict(fit.rmse), "aic": _strict(fit.aic)}
+            | {"rmse": fit.rmse, "aic": fit.aic}
             | {"parameters": estimates(fit.parameters), "derived": estimates(fit.derived)}
             | {"warnings": fit.warnings, "notes": fit.notes}
             for fit in self.fits
         ]
         header = {"format": FORMAT, "kind": self.kind, "intervals": self.intervals}
-        return header | {"units": self.units, "notes": self.notes, "fits": fits}
+        return plain(header | {"units": self.units, "notes": self.notes, "fits": fits})
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each parameter and derived result of each fit."""
@@ -127,13 +127,11 @@ class Calibration:
         return "\n\n".join(filter(None, blocks))
 
 
-def _strict(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _paragraphs(texts: list[str], lead: str) -> str:
     indent = " " * len(lead)
-    return "\n".join(textwrap.fill(t, 96, initial_indent=lead, subsequent_indent=indent) for t in texts)
+    return "\n".join(
+        textwrap.fill(t, 96, initial_indent=lead, subsequent_indent=indent) for t in texts
+    )
 
 
 def _describe(fit: Fit, intervals: bool) -> str:
@@ -167,5 +165,9 @@ def _ranking(fits: list[Fit]) -> str:
             caveat = ", but heed that fit's warnings" if fit.warnings else ""
             verdict.append(f"Among the models compared, these data favour a speed limit{caveat}.")
         else:
-            verdict.append(f"max_speed is finite within {fit.model}, but {fits[0].model} fits better.")
-    return "\n".join(["Models by AIC, relative to the best", *lines, _paragraphs([" ".join(verdict)], "  ")])
+            verdict.append(
+                f"max_speed is finite within {fit.model}, but {fits[0].model} fits better."
+            )
+    return "\n".join(
+        ["Models by AIC, relative to the best", *lines, _paragraphs([" ".join(verdict)], "  ")]
+    )

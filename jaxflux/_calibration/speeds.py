@@ -94,7 +94,9 @@ class _Speeds(Experiment):
             curve = pd.DataFrame({"growth_rate": rates, "speed": np.asarray(model.wave_speed())})
         return self.predict(values, level)[0], Status.OK, curve
 
-    def _speeds(self, values: np.ndarray, rates: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def _speeds(
+        self, values: np.ndarray, rates: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         free = tuple(axis.name for axis in self.axes)
         model = self.model(values)
         model = model if rates is None else model.replace(growth_rate=rates)
@@ -118,11 +120,18 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
     has_sd = "sd" in rows
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)
-        found = fit_eps(rows["speed"].to_numpy() / limit, sd=rows["sd"].to_numpy() / limit if has_sd else None)
-    fixed = {n: Estimate(v, fixed=True, unit=unit_of(n, table.units)) for n, v in candidate.fixed.items()}
+        found = fit_eps(
+            rows["speed"].to_numpy() / limit, sd=rows["sd"].to_numpy() / limit if has_sd else None
+        )
+    fixed = {
+        n: Estimate(v, fixed=True, unit=unit_of(n, table.units)) for n, v in candidate.fixed.items()
+    }
 
     def estimate(i: int, factor: float, unit: str) -> Estimate:
-        lower, upper = (float(end[i] * factor) if 0 < end[i] < np.inf else None for end in (found.lower, found.upper))
+        lower, upper = (
+            float(end[i] * factor) if 0 < end[i] < np.inf else None
+            for end in (found.lower, found.upper)
+        )
         return Estimate(float(found.eps[i] * factor), lower, upper, unit=unit)
 
     def fit(i: int) -> Fit:
@@ -136,8 +145,13 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
         group = str(row["group"].iloc[0]) if "group" in row else f"row {i + 1}"
         matched = speed if status != Status.UNREACHABLE else np.nan
         data = row.assign(prediction=matched, residual=speed - matched)
-        return Fit(candidate.name, group, parameters, np.nan, np.nan, advice, data=data)
+        return Fit(
+            candidate.name, group, parameters, np.nan, np.nan, advice, units=table.units, data=data
+        )
 
-    notes = [*table.notes, *([] if has_sd else ["Without standard deviations there are no intervals."])]
+    notes = [
+        *table.notes,
+        *([] if has_sd else ["Without standard deviations there are no intervals."]),
+    ]
     calibration = Calibration("speeds", list(map(fit, range(len(rows)))), notes, table.units)
     return finish(replace(calibration, intervals=has_sd))

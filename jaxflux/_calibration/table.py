@@ -26,7 +26,9 @@ class Table:
         if places:
             listed = ", ".join(map(str, places[:5])) + ", ..." * (len(places) > 5)
             where = f"{self.rows.index.name or 'row'} {listed}"
-            self.notes.append(f"Dropped {unwanted.sum()} of {len(self.rows)} rows, where {reason} ({where}).")
+            self.notes.append(
+                f"Dropped {unwanted.sum()} of {len(self.rows)} rows, where {reason} ({where})."
+            )
             self.rows = self.rows[~unwanted.to_numpy()]
 
     def groups(self) -> Iterator[tuple[str | None, pd.DataFrame]]:
@@ -74,4 +76,6 @@ def _refuse(column: pd.Series, bad: pd.Series, rule: str, hint: str = "") -> Non
     if bad.any():
         first = int(np.argmax(bad.to_numpy()))
         place = f"{column.index.name or 'row'} {column.index[first]}"
-        raise InputError(f"In {place}, {rule}, not '{column.iloc[first]}'. Correct or empty that cell.{hint}")
+        raise InputError(
+            f"In {place}, {rule}, not '{column.iloc[first]}'. Correct or empty that cell.{hint}"
+        )

@@ -44,7 +44,9 @@ def read_cells(
         raise InputError("It is an old or protected Excel file. Save it as xlsx or CSV.")
     text, notes = _decode(content, encoding)
     lines = re.split(r"\r\r\n|\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):  # Excel's way to name the delimiter.
+    if hint := re.fullmatch(
+        r'"?sep=(.)"?', lines[0].strip(" ")
+    ):  # Excel's way to name the delimiter.
         delimiter, lines[0] = delimiter or hint[1], ""
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter) or _find_delimiter(lines, decimal)
     if len(delimiter) != 1:
@@ -62,9 +64,13 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         text = content.decode(encoding or "utf-8")
     except (LookupError, UnicodeError) as error:
         if encoding:
-            raise InputError(f"It cannot be read as {encoding} ({error}). Give --encoding.") from None
+            raise InputError(
+                f"It cannot be read as {encoding} ({error}). Give --encoding."
+            ) from None
         text = content.decode("cp1252", errors="replace")
-        notes.append("The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, give --encoding.")
+        notes.append(
+            "The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, give --encoding."
+        )
     if re.search(r"[\x00-\x08]", text.rstrip("\x00")):
         raise InputError("It is not a text table. Save it as CSV or xlsx.")
     return text, notes
@@ -80,7 +86,9 @@ def _split(lines: list[str], delimiter: str) -> Rows:
     try:
         return {reader.line_num: row for row in reader}
     except csv.Error as error:
-        raise InputError(f"Line {reader.line_num} cannot be split: {error}. Check its quotes.") from None
+        raise InputError(
+            f"Line {reader.line_num} cannot be split: {error}. Check its quotes."
+        ) from None
 
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
@@ -98,7 +106,9 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if sum(delimiter in line for line in sample) > len(sample) / 2 and score(delimiter)[0] > 0:
             return delimiter
     pairs = [line for line in sample if re.fullmatch(r"\s*-?\d+,\d+([eE][-+]?\d+)?\s*", line)]
-    if len(pairs) > len(sample) / 2 and not any("." in line for line in sample if line[:1].isdigit()):
+    if len(pairs) > len(sample) / 2 and not any(
+        "." in line for line in sample if line[:1].isdigit()
+    ):
         headers = [line for line in lines[: lines.index(pairs[0])] if re.search(r"[^\W\d]", line)]
         if not headers and decimal is None:
             raise InputError(
@@ -107,7 +117,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if decimal == "," or (decimal is None and "," not in headers[-1]):
             return ";"
     commas, spaces = score(","), score(" ")
-    return " " if spaces[1] > 1 and spaces > commas and (commas[1] < 2 or spaces[0] > commas[0]) else ","
+    return (
+        " "
+        if spaces[1] > 1 and spaces > commas and (commas[1] < 2 or spaces[0] > commas[0])
+        else ","
+    )
 
 
 def _workbook(content: bytes, sheet: str | None) -> Rows:
@@ -116,22 +130,31 @@ def _workbook(content: bytes, sheet: str | None) -> Rows:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(f"It unpacks to over {_MAX_UNPACKED_BYTES // 10**6} MB. Bin or split the data.")
+                raise InputError(
+                    f"It unpacks to over {_MAX_UNPACKED_BYTES // 10**6} MB. Bin or split the data."
+                )
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         if sheet is not None and sheet not in book.sheetnames:
             raise InputError(f"It has no sheet {sheet!r}, only {', '.join(book.sheetnames)}.")
-        pages = {page.title: _sheet(page) for page in book.worksheets if sheet in (None, page.title)}
+        pages = {
+            page.title: _sheet(page) for page in book.worksheets if sheet in (None, page.title)
+        }
     except InputError:
         raise
     except Exception as error:  # A damaged archive can raise nearly anything.
-        raise InputError(f"It is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
+        raise InputError(
+            f"It is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
     filled = {
         title: rows
         for title, rows in pages.items()
-        if sum(any(looks_numeric(str(cell)) for cell in row) for row in rows.values()) > (len(pages) > 1)
+        if sum(any(looks_numeric(str(cell)) for cell in row) for row in rows.values())
+        > (len(pages) > 1)
     }
     if len(filled) > 1:
-        raise InputError(f"Several sheets hold numbers: {', '.join(filled)}. Choose one with --sheet.")
+        raise InputError(
+            f"Several sheets hold numbers: {', '.join(filled)}. Choose one with --sheet."
+        )
     return next(iter(filled.values()), {})
 
 
@@ -142,5 +165,7 @@ def _sheet(page: Any) -> Rows:
         count += len(row)
         if count > _MAX_CELLS:
             raise InputError(f"A sheet has over {_MAX_CELLS:,} cells. Bin or split the data.")
-        rows[number] = [float(c) if type(c) in (int, float) else "" if c is None else str(c) for c in row]
+        rows[number] = [
+            float(c) if type(c) in (int, float) else "" if c is None else str(c) for c in row
+        ]
     return rows

@@ -56,17 +56,39 @@ def read_table(
 
     paths, clock = _files(source, times)
     frames = [read(path) for path in paths]
-    notes = [(f"{p.name}: " if len(paths) > 1 else "") + n for p, f in zip(paths, frames, strict=True) for n in f.attrs["notes"]]
+    notes = [
+        (f"{p.name}: " if len(paths) > 1 else "") + n
+        for p, f in zip(paths, frames, strict=True)
+        for n in f.attrs["notes"]
+    ]
     if clock is not None:
         moments = read(clock)
-        frames = [_with_times(frame, moments, path, clock) for path, frame in zip(paths, frames, strict=True)]
+        frames = [
+            _with_times(frame, moments, path, clock)
+            for path, frame in zip(paths, frames, strict=True)
+        ]
         notes.append(f"The times are from {clock.name}.")
     table = frames[0] if len(frames) == 1 else _stack(paths, frames)
     table.attrs = {"notes": notes}
     return table
 
 
-def _files(source: Source | Sequence[Source], times: Source | None) -> tuple[list[Path], Path | None]:
+def read_points(path: Source, meaning: str) -> tuple[np.ndarray, list[str]]:
+    """Return the two columns of a table, the first in rising order, and the notes on reading it."""
+    table = read_table(path)
+    points = table.apply(pd.to_numeric, errors="coerce").to_numpy(float).T
+    if len(points) != 2:
+        raise InputError(f"{path} must have two columns, {meaning}, not {len(points)}.")
+    if not (complete := np.isfinite(points).all(axis=0)).all():
+        raise InputError(f"{path}: line {table.index[~complete][0]} does not hold two numbers.")
+    if (np.diff(points[0]) < 0).any():
+        raise InputError(f"{path}: the columns must be {meaning}, with the first in rising order.")
+    return points, [f"{path}: {note}" for note in table.attrs["notes"]]
+
+
+def _files(
+    source: Source | Sequence[Source], times: Source | None
+) -> tuple[list[Path], Path | None]:
     paths: list[Path] = []
     for path in map(Path, [source] if isinstance(source, (str, PathLike)) else source):
         inside = sorted(path.iterdir()) if path.is_dir() else []
@@ -81,7 +103,9 @@ def _files(source: Source | Sequence[Source], times: Source | None) -> tuple[lis
     return paths, clock
 
 
-def _with_times(frame: pd.DataFrame, moments: pd.DataFrame, path: Path, clock: Path) -> pd.DataFrame:
+def _with_times(
+    frame: pd.DataFrame, moments: pd.DataFrame, path: Path, clock: Path
+) -> pd.DataFrame:
     if 1 not in moments.shape:
         raise InputError(f"{clock}: the times must be one column or one row.")
     values, header = moments.to_numpy().ravel(), str(moments.columns[0])
@@ -91,19 +115,25 @@ def _with_times(frame: pd.DataFrame, moments: pd.DataFrame, path: Path, clock: P
         frame = pd.DataFrame({"column 1": frame.to_numpy().ravel()})
     by_row, by_column = len(frame) == len(values), frame.shape[1] - 1 == len(values)
     if by_row and by_column:
-        raise InputError(f"{path}: the times could belong to its rows or its columns. Put them in the file.")
+        raise InputError(
+            f"{path}: the times could belong to its rows or its columns. Put them in the file."
+        )
     if by_row:
         return frame.assign(**{f"time{suffix}": values})
     if by_column:
         first = str(frame.columns[0]).replace("column 1", "position")
         return frame.set_axis([first, *(f"t = {value}{suffix}" for value in values)], axis=1)
-    raise InputError(f"{path} has {len(frame)} rows, but {clock} has {len(values)} times. Mark gaps with NA.")
+    raise InputError(
+        f"{path} has {len(frame)} rows, but {clock} has {len(values)} times. Mark gaps with NA."
+    )
 
 
 def _stack(paths: list[Path], frames: list[pd.DataFrame]) -> pd.DataFrame:
     for path, frame in zip(paths, frames, strict=True):
         if set(frame.columns) != set(frames[0].columns):
-            raise InputError(f"{path} and {paths[0]} have different columns, so they cannot be stacked.")
+            raise InputError(
+                f"{path} and {paths[0]} have different columns, so they cannot be stacked."
+            )
     distinct = len({path.stem for path in paths}) == len(paths)
     labels = [path.stem if distinct else str(path) for path in paths]
     return pd.concat([
@@ -116,7 +146,9 @@ def _frame(raw: Rows, delimiter: str, decimal: str | None, notes: list[str]) -> 
     """Return the table within rows that may also hold titles, blanks, comments and summaries."""
     rows = {n: [c.strip() if isinstance(c, str) else c for c in row] for n, row in raw.items()}
     rows = {n: row for n, row in rows.items() if any(cell != "" for cell in row)}
-    numeric = {n: [_is_number(cell) for cell in row] for n, row in rows.items() if not _is_comment(row)}
+    numeric = {
+        n: [_is_number(cell) for cell in row] for n, row in rows.items() if not _is_comment(row)
+    }
     filled = [flags for flags in numeric.values() if any(flags)]
     if not filled:
         raise InputError("It holds no numbers. If it should, give its --delimiter.")
@@ -136,7 +168,9 @@ def _frame(raw: Rows, delimiter: str, decimal: str | None, notes: list[str]) -> 
     body = {n: row for n, row in body.items() if n not in remarks}
     if left_out := sorted(skipped + remarks):
         listed = ", ".join(map(str, left_out[:8])) + ", ..." * (len(left_out) > 8)
-        notes.append(f"Skipped {len(left_out)} of the lines as titles, comments or summaries: {listed}.")
+        notes.append(
+            f"Skipped {len(left_out)} of the lines as titles, comments or summaries: {listed}."
+        )
     _check_widths(body, header, delimiter)
 
     texts = ((n, cell) for n, row in body.items() for cell in row if isinstance(cell, str))
@@ -166,11 +200,20 @@ def _header(rows: Rows, first: int, measured: set[int]) -> tuple[list[str], list
         first = heads.pop()
     header = [_text(cell).lstrip("#% ") for cell in rows[heads[-1]]]
     used = heads[-1:]
-    units = all(re.fullmatch(r"|[(\[].*[)\]]|[^\W\d]{1,3}|hours?|days?|\S*/\S+", cell) for cell in header)
-    if len(heads) > 1 and units and heads[-2] == heads[-1] - 1 and len(rows[heads[-2]]) >= len(header) > 1:
+    units = all(
+        re.fullmatch(r"|[(\[].*[)\]]|[^\W\d]{1,3}|hours?|days?|\S*/\S+", cell) for cell in header
+    )
+    if (
+        len(heads) > 1
+        and units
+        and heads[-2] == heads[-1] - 1
+        and len(rows[heads[-2]]) >= len(header) > 1
+    ):
         names = [_text(cell) for cell in rows[heads[-2]]]
         header += [""] * (len(names) - len(header))
-        header = [f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(names, header, strict=True)]
+        header = [
+            f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(names, header, strict=True)
+        ]
         used = heads[-2:]
     return header, [line for line in above if line not in used and line < first], first
 
@@ -178,17 +221,30 @@ def _header(rows: Rows, first: int, measured: set[int]) -> tuple[list[str], list
 def _spans(row: list[Any], measured: set[int]) -> bool:
     """Return whether a row has a cell above nearly every column of numbers."""
     named = sum(i < len(row) and row[i] != "" for i in measured)
-    return named >= max(len(measured) - 1, min(len(measured), 2)) or (len(row) > 1 and row[0] == "" and named > 0 and named == len(measured) - 1)
+    return named >= max(len(measured) - 1, min(len(measured), 2)) or (
+        len(row) > 1 and row[0] == "" and named > 0 and named == len(measured) - 1
+    )
 
 
 def _is_damaged(row: list[Any], above: list[Any]) -> bool:
     numeric = any(re.match(r"[-+<>~]?\.?\d(?!/)", _text(cell)) for cell in row)
-    return numeric and len(row) <= len(above) and not any(map(_is_number, above)) and all(above[1 : len(row)]) and not _is_comment(above)
+    return (
+        numeric
+        and len(row) <= len(above)
+        and not any(map(_is_number, above))
+        and all(above[1 : len(row)])
+        and not _is_comment(above)
+    )
 
 
 def _is_remark(row: list[Any], header: list[str], measured: set[int]) -> bool:
     cells = [_text(cell) for cell in row if cell != ""]
-    lone_text = len(cells) == 1 and len(measured) > 1 and not _is_missing(cells[0]) and cells[0][0].isalpha()
+    lone_text = (
+        len(cells) == 1
+        and len(measured) > 1
+        and not _is_missing(cells[0])
+        and cells[0][0].isalpha()
+    )
     repeated = cells == [cell for cell in header if cell]
     return _is_comment(row) or lone_text or repeated or bool(_SUMMARIES.fullmatch(cells[0]))
 
@@ -211,7 +267,9 @@ def _names(header: list[str], kept: list[int]) -> list[str]:
     names: list[str] = []
     for count, i in enumerate(kept, 1):
         name = " ".join(header[i].split()) if i < len(header) and header[i] else f"column {count}"
-        names.append(name if name not in names else re.sub(r"(\s*[(\[].*)?$", rf" #{count}\1", name, count=1))
+        names.append(
+            name if name not in names else re.sub(r"(\s*[(\[].*)?$", rf" #{count}\1", name, count=1)
+        )
     return names
 
 

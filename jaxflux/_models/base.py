@@ -15,7 +15,10 @@ Parameter = Any
 Rule = tuple[Callable[[Any], Any], str]
 
 POSITIVE: Rule = (lambda value: (value > 0) & (value < float("inf")), "positive and finite")
-NOT_NEGATIVE: Rule = (lambda value: (value >= 0) & (value < float("inf")), "finite and not negative")
+NOT_NEGATIVE: Rule = (
+    lambda value: (value >= 0) & (value < float("inf")),
+    "finite and not negative",
+)
 FINITE: Rule = (lambda value: abs(value) < float("inf"), "finite")
 _RULES: dict[str, Rule] = {
     "capacity": POSITIVE,

@@ -20,8 +20,12 @@ _STEADY_DRIFT = 0.01  # The change of speed still to come, were its trend to go 
 
 def verdict(*groups: Faults) -> Array:
     """Return the first `Status` that applies to each lane."""
-    faults = sorted(((code, flag) for group in groups for code, flag in group.items()), key=lambda f: f[0])
-    return jnp.select([flag for _, flag in faults], [jnp.int32(code) for code, _ in faults], jnp.int32(0))
+    faults = sorted(
+        ((code, flag) for group in groups for code, flag in group.items()), key=lambda f: f[0]
+    )
+    return jnp.select(
+        [flag for _, flag in faults], [jnp.int32(code) for code, _ in faults], jnp.int32(0)
+    )
 
 
 def invalid(problem: Problem) -> Array:

@@ -59,7 +59,10 @@ def fitted_speed(plan: Plan, occupied: Array, horizon: Array) -> Speed:
     t, window = plan.times, late(plan)
     middle = jnp.mean(t, where=window)
     index = jnp.arange(len(t))
-    halves = window & ((t <= middle) | (index < jnp.argmax(window) + 2)), (t >= middle) | (index >= len(t) - 2)
+    halves = (
+        window & ((t <= middle) | (index < jnp.argmax(window) + 2)),
+        (t >= middle) | (index >= len(t) - 2),
+    )
     first, second = (slope(t, occupied, half) for half in halves)
     gap = jnp.mean(t, where=halves[1]) - jnp.mean(t, where=halves[0])
     return Speed(slope(t, occupied, window), jnp.abs(second - first) * horizon / gap)

@@ -60,9 +60,7 @@ def start(plan: Plan, u: Array, front: Array | None) -> State:
     return State(u, front, trend, zero + 1e-3 * plan.dt, none, none, zero)
 
 
-def advance(
-    law: Conservation, problem: Problem, state: State, t: Array, duration: Array
-) -> State:
+def advance(law: Conservation, problem: Problem, state: State, t: Array, duration: Array) -> State:
     """Return the state after `duration`. A lane that cannot go on keeps its last good state."""
     plan = problem.plan
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import jax
+import numpy as np
 from jax import Array
 
 from .._status import Status
@@ -44,6 +45,11 @@ class Solution:
     speed_error: Array | None = None
     front_error: Array | None = None
     scheme: str = field(default="", metadata={"static": True})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the arrays that are present, by name, as NumPy arrays."""
+        present = {name: value for name, value in vars(self).items() if name != "scheme"}
+        return {name: np.asarray(value) for name, value in present.items() if value is not None}
 
     @property
     def ok(self) -> Array:

@@ -65,7 +65,9 @@ def profile(problem: Problem, cells: Cells, u: Array, t: Array) -> tuple[Array, 
     return x, jnp.concatenate([first, u, last])
 
 
-def _influx(problem: Problem, condition: Boundary | None, u: Array, width: Array, t: Array) -> Array:
+def _influx(
+    problem: Problem, condition: Boundary | None, u: Array, width: Array, t: Array
+) -> Array:
     if condition is None:
         return jnp.zeros_like(u)
     value = condition.at(t)

@@ -87,6 +87,13 @@ def build_problem(
     return prepare(model, scheme, keep, dict(options), paper_units=bare_eps)
 
 
+def resolved(problem: Problem) -> dict[str, Any]:
+    """Return the main settings of a problem, with their defaults filled in."""
+    plan = problem.plan
+    step = {"dt": float(plan.dt)} if np.isinf(plan.rtol) else {"rtol": float(plan.rtol)}
+    return {"scheme": plan.scheme, "cells": plan.cells, "t_end": float(plan.times[-1])} | step
+
+
 def _solve(
     problem: Problem, shape: tuple[int, ...], estimate_error: bool | None, progress: Progress | None
 ) -> Solution:

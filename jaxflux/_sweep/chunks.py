@@ -39,6 +39,12 @@ def local_devices() -> list[Any]:
     return [chosen]
 
 
+def block_size() -> int:
+    """Return a number of members that keeps every core or device busy for a second or so."""
+    devices = local_devices()
+    return 4 * CPU_LANES * core_count() if devices[0].platform == "cpu" else 8192 * len(devices)
+
+
 def chunk_width(problem: Problem, count: int, workers: int) -> int:
     """Return how many lanes a chunk gets when `workers` share `count` members."""
     plan, share = problem.plan, math.ceil(count / workers)
@@ -122,7 +128,9 @@ def _staged(job: Job, problem: Problem) -> Any:
         return lax.map(lambda chunk: solve_chunk(job, Problem(chunk, *shared)), members)
 
     def gathered(members: Any, *shared: Any) -> Any:
-        return jax.tree.map(partial(lax.all_gather, axis_name="members", tiled=True), shard(members, *shared))
+        return jax.tree.map(
+            partial(lax.all_gather, axis_name="members", tiled=True), shard(members, *shared)
+        )
 
     loop: Callable = shard
     if len(devices) > 1:

@@ -27,7 +27,9 @@ def build_members(model: Model, options: dict[str, Any]) -> tuple[Members, tuple
     def level(side: str) -> Any:
         condition = options.get(side)
         if condition is not None and not isinstance(condition, Boundary):
-            raise InputError(f"{side} must be Influx(value) or FixedValue(value), not {condition!r}.")
+            raise InputError(
+                f"{side} must be Influx(value) or FixedValue(value), not {condition!r}."
+            )
         if condition is None or callable(condition.value):
             return None
         rule = NOT_NEGATIVE if isinstance(condition, FixedValue) else FINITE

@@ -134,7 +134,9 @@ def _number(options: dict[str, Any], name: str, default: float, rule: Rule = POS
         return default
     value = as_real(options[name], name)
     if is_traced(value) or np.ndim(value):
-        raise InputError(f"{name} sets the grid, so it must be one plain number, not traced or batched.")
+        raise InputError(
+            f"{name} sets the grid, so it must be one plain number, not traced or batched."
+        )
     require(value, name, *rule)
     return float(value)
 
@@ -163,7 +165,9 @@ def _domain(options: dict[str, Any], dimension: int) -> tuple[float, float]:
     if dimension > 1 and origin < 0:
         raise InputError(f"A radius cannot be negative, but the domain starts at {origin:g}.")
     if dimension > 1 and origin == 0 and "left" in options:
-        raise InputError("The centre has no area for a left boundary. Set origin to a radius above 0.")
+        raise InputError(
+            "The centre has no area for a left boundary. Set origin to a radius above 0."
+        )
     return origin, length
 
 
@@ -223,7 +227,9 @@ def _cell_count(
     return int(cells)
 
 
-def _schedule(scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int) -> dict[str, Any]:
+def _schedule(
+    scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int
+) -> dict[str, Any]:
     """Return the plan's stops and its control of the time step."""
     asked = _asked_times(options)
     t_end = _number(options, "t_end", _PAPER["t_end"] if asked is None else asked[-1])

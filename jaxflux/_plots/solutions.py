@@ -1,0 +1,76 @@
+"""Pictures of one run."""
+
+import matplotlib
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+
+from .._errors import InputError
+from .._schemes.solution import Solution
+from .style import axes
+
+
+def profiles(solution: Solution, ax: Axes | None = None, *, count: int = 6) -> Axes:
+    """Draw `count` evenly chosen profiles of a result of `simulate`."""
+    t, x, u = _history(solution)
+    ax = axes(ax)
+    chosen = np.unique(np.linspace(0, len(t) - 1, count).round().astype(int))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(chosen)))
+    for i, colour in zip(chosen, colours, strict=True):
+        ax.plot(x[i], u[i], color=colour, label=f"{t[i]:.4g}")
+    ax.set(xlabel="position", ylabel="density", xlim=_extent(solution))
+    ax.set_ylim(bottom=0)
+    ax.legend(title="time", frameon=False)
+    return ax
+
+
+def front(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Draw the front's position against time, with one line for each member of a sweep."""
+    if solution.front is None:
+        raise InputError('This result kept no front. Run it without keep="speed".')
+    ax = axes(ax)
+    ax.plot(solution.t, np.reshape(solution.front, (-1, len(solution.t))).T)
+    ax.set(xlabel="time", ylabel="front position")
+    ax.margins(x=0)
+    return ax
+
+
+def kymograph(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Draw the density of a result of `simulate` as a colour, against position and time."""
+    t, x, u = _history(solution)
+    ax = axes(ax)
+    even = np.linspace(*_extent(solution), 800)
+    image = [np.interp(even, *profile, right=0) for profile in zip(x, u, strict=True)]
+    mesh = ax.pcolormesh(even, t, image, shading="nearest", vmin=0, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="density")
+    ax.set(xlabel="position", ylabel="time")
+    ax.set_ylim((t[0], t[-1]) if len(t) > 1 else None)
+    return ax
+
+
+def animation(solution: Solution, ax: Axes | None = None, *, frames: int = 76) -> FuncAnimation:
+    """Animate a result of `simulate` in at most `frames` frames. Call `.save("run.gif")` on it."""
+    t, x, u = _history(solution)
+    ax = axes(ax)
+    (line,) = ax.plot(x[0], u[0])
+    top = 1.05 * np.nanmax(u, initial=0) or 1
+    ax.set(xlabel="position", ylabel="density", xlim=_extent(solution), ylim=(0, top))
+
+    def show(i: int) -> list:
+        line.set_data(x[i], u[i])
+        return [line, ax.set_title(f"time {t[i]:.4g}")]
+
+    chosen = np.unique(np.linspace(0, len(t) - 1, frames).round().astype(int))
+    return FuncAnimation(ax.figure, show, chosen.tolist(), interval=60)  # type: ignore[arg-type]
+
+
+def _history(solution: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if solution.u is None or np.ndim(solution.speed) or solution.u.ndim != 2:
+        raise InputError("This plot needs all the profiles of one run, as simulate returns them.")
+    return np.asarray(solution.t), np.asarray(solution.x), np.asarray(solution.u)
+
+
+def _extent(solution: Solution) -> tuple[float, float]:
+    x = np.asarray(solution.x)
+    start, stop = float(np.nanmin(x)), float(np.nanmax(x))
+    return start, stop + (0.2 * (stop - start) if solution.scheme == "tracking" else 0)

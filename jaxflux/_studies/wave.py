@@ -1,0 +1,29 @@
+"""The exact wave beside the perturbative one."""
+
+import jax
+import numpy as np
+
+from .._models.base import NOT_NEGATIVE
+from .._theory import perturbative
+from .._theory.series import series_speed
+from .._theory.wave import travelling_wave
+from .._tracing import require
+from . import Columns
+
+
+def compare_waves(eps: float) -> tuple[dict[str, float], Columns]:
+    """Return the speeds and the jump, and both waves' profiles at the exact wave's positions."""
+    require(eps, "eps", *NOT_NEGATIVE)
+    numbers, profile = jax.device_get(_both(eps))
+    names = ("speed", "jump", "perturbative_speed", "series_speed")
+    columns = ("xi", "u", "velocity", "perturbative_u", "perturbative_velocity")
+    summary = {"eps": eps} | dict(zip(names, map(float, numbers), strict=True))
+    return summary, dict(zip(columns, map(np.asarray, profile), strict=True))
+
+
+@jax.jit
+def _both(eps: float) -> tuple[tuple, tuple]:
+    wave = travelling_wave(eps)
+    u = perturbative.profile(wave.xi, eps)
+    numbers = wave.speed, wave.jump, perturbative.perturbative_speed(eps), series_speed(eps)
+    return numbers, (wave.xi, wave.u, wave.velocity, u, perturbative.velocity(u, eps))
