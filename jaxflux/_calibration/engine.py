@@ -1,7 +1,6 @@
 """The steps that every kind of fit shares: search, refine the grid, profile, diagnose."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +13,7 @@ from .._errors import InputError
 from .._models.base import Model
 from .._models.builtin import FluxLimited
 from .._status import Status, warn
-from .._sweep.chunks import core_count
+from .._threads import in_parallel
 from . import diagnosis
 from .intervals import Profile, profile
 from .optimise import Objective, Point, covariance, shift
@@ -174,14 +173,8 @@ def _fit_group(
     intervals: bool,
 ) -> list[Fit]:
     def each(function: Callable, items: list) -> list:
-        def in_float64(item: Any) -> Any:
-            with jax.enable_x64(True):  # The setting belongs to a thread.
-                return function(item)
-
-        if len(items) == 1:
-            return [in_float64(items[0])]
-        with ThreadPoolExecutor(core_count()) as pool:
-            return list(pool.map(in_float64, items))
+        with jax.enable_x64(True):
+            return list(in_parallel(function, items))
 
     searches = each(lambda case: _search(experiment(*case), 0, None), cases)
     # All models share one grid, so that it cannot tip their ranking.

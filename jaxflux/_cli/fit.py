@@ -22,25 +22,56 @@ def _column(name: str, meaning: str) -> Callable:
 
 _common = shared.bundle(
     _column("group", "Labels of conditions, each of which is fitted apart."),
-    click.option("--model", metavar="NAME", multiple=True, help="flux-limited (the default), porous, fisher, all, or your own as FILE.py:CLASS. Repeat it to rank several."),
-    click.option("--fix", metavar="NAME=VALUE", multiple=True, help="Hold a parameter, such as capacity=1.7e-3."),
-    click.option("--free", metavar="NAME", multiple=True, help="Fit a parameter that is otherwise held: exponent."),
-    click.option("--intervals/--no-intervals", default=True, help="Find 95% profile-likelihood intervals."),
-    click.option("--out", type=shared.PATH, metavar="DIR", help="Write the report, tables and figures to this folder."),
+    click.option(
+        "--model",
+        metavar="NAME",
+        multiple=True,
+        help="flux-limited (the default), porous, fisher, all, or your own as FILE.py:CLASS. Repeat it to rank several.",
+    ),
+    click.option(
+        "--fix",
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="Hold a parameter, such as capacity=1.7e-3.",
+    ),
+    click.option(
+        "--free",
+        metavar="NAME",
+        multiple=True,
+        help="Fit a parameter that is otherwise held: exponent.",
+    ),
+    click.option(
+        "--intervals/--no-intervals", default=True, help="Find 95% profile-likelihood intervals."
+    ),
+    click.option(
+        "--out",
+        type=shared.PATH,
+        metavar="DIR",
+        help="Write the report, tables and figures to this folder.",
+    ),
     shared.force_option,
     click.option("--encoding", help="The file's encoding, such as cp1250.  [default: detected]"),
     click.option("--delimiter", help="One character, tab or space.  [default: detected]"),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"
+    ),
     click.option("--sheet", help="The sheet of a workbook."),
     click.argument("files", type=shared.PATH, nargs=-1, required=True, metavar="FILE..."),
     shared.computing,
-)  # fmt: skip
+)
 _timed = shared.bundle(
     _column("time", "The times."),
-    click.option("--times", type=shared.PATH, metavar="FILE", help="Or a file of their own that holds the times."),
+    click.option(
+        "--times",
+        type=shared.PATH,
+        metavar="FILE",
+        help="Or a file of their own that holds the times.",
+    ),
     _column("sd", "Standard deviations, to weight by.  [default: unweighted]"),
-    click.option("--cells", type=int, help="The first grid to try. It is refined if that moves the answer."),
-)  # fmt: skip
+    click.option(
+        "--cells", type=int, help="The first grid to try. It is refined if that moves the answer."
+    ),
+)
 
 
 @click.group(short_help="Fit models to measured speeds, fronts or profiles.")

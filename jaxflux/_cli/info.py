@@ -19,7 +19,8 @@ def info(as_json: bool) -> None:
     import jax
 
     from .._studies.self_check import self_check
-    from .._sweep.chunks import core_count, local_devices
+    from .._sweep.chunks import local_devices
+    from .._threads import core_count
 
     facts = {
         "jaxflux": __version__,

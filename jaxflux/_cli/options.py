@@ -56,13 +56,8 @@ def computing(command: Callable) -> Callable:
                 f"JAX finds no {device or 'usable device'} here. For an NVIDIA GPU, install the "
                 f"cuda extra; or use --device cpu. JAX says: {str(error).splitlines()[0]}"
             ) from None
-        before = jax.config.jax_default_device
-        jax.config.update("jax_default_device", device or before)  # For every thread.
-        try:
-            with jax.enable_x64(True):
-                command(**arguments)
-        finally:
-            jax.config.update("jax_default_device", before)
+        with jax.enable_x64(True), jax.default_device(device):
+            command(**arguments)
 
     return run
 
@@ -70,29 +65,74 @@ def computing(command: Callable) -> Callable:
 force_option = click.option("--force", is_flag=True, help="Replace files that hold something else.")
 
 run_options = bundle(
-    click.option("--model", metavar="NAME", help="flux-limited, porous, fisher, or your own as FILE.py:CLASS."),
-    click.option("--set", "assigned", metavar="NAME=VALUE", multiple=True, help="A parameter of the model, such as diffusivity=500. Those not set are 1."),
-    click.option("--scheme", type=click.Choice(["tracking", "implicit", "paper"]), help="[default: tracking for one sharp front, otherwise implicit]"),
+    click.option(
+        "--model",
+        metavar="NAME",
+        help="flux-limited, porous, fisher, or your own as FILE.py:CLASS.",
+    ),
+    click.option(
+        "--set",
+        "assigned",
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="A parameter of the model, such as diffusivity=500. Those not set are 1.",
+    ),
+    click.option(
+        "--scheme",
+        type=click.Choice(["tracking", "implicit", "paper"]),
+        help="[default: tracking for one sharp front, otherwise implicit]",
+    ),
     click.option("--t-end", type=float, help="When the run ends.  [default: 15]"),
     click.option("--times", type=float, multiple=True, metavar="T...", help="When to save."),
     click.option("--save-every", type=float, help="Or how often to save."),
-    click.option("--step-at", type=float, help="Start at capacity up to here, and empty beyond.  [default: 10]"),
-    click.option("--initial", metavar="FILE|VALUE", help="Or start from a table of position and density, or from one density everywhere."),
+    click.option(
+        "--step-at",
+        type=float,
+        help="Start at capacity up to here, and empty beyond.  [default: 10]",
+    ),
+    click.option(
+        "--initial",
+        metavar="FILE|VALUE",
+        help="Or start from a table of position and density, or from one density everywhere.",
+    ),
     click.option("--origin", type=float, help="The left end of the domain.  [default: 0]"),
-    click.option("--length", type=float, help="The length of the domain.  [default: 30; none when tracking]"),
+    click.option(
+        "--length", type=float, help="The length of the domain.  [default: 30; none when tracking]"
+    ),
     click.option("--geometry", type=click.Choice(["planar", "radial", "spherical"])),
-    click.option("--left", metavar="KIND=VALUE", help="influx=J or value=U; in place of the number, a table of time and value.  [default: a wall]"),
+    click.option(
+        "--left",
+        metavar="KIND=VALUE",
+        help="influx=J or value=U; in place of the number, a table of time and value.  [default: a wall]",
+    ),
     click.option("--right", metavar="KIND=VALUE", help="Likewise at the right end."),
     click.option("--decay-rate", type=float, help="The rate of an added linear loss."),
-    click.option("--cells", type=int, help="The number of cells.  [default: 80 when tracking, otherwise 3000]"),
+    click.option(
+        "--cells",
+        type=int,
+        help="The number of cells.  [default: 80 when tracking, otherwise 3000]",
+    ),
     click.option("--dx", type=float, help="Or their width."),
-    click.option("--dt", type=float, help="The time step.  [default: 0.01 for paper, otherwise adaptive]"),
+    click.option(
+        "--dt", type=float, help="The time step.  [default: 0.01 for paper, otherwise adaptive]"
+    ),
     click.option("--rtol", type=float, help="The tolerance of adaptive steps.  [default: 5e-4]"),
-    click.option("--front-level", type=float, help="On a fixed grid, the fraction of the peak that marks the front."),
-    click.option("--estimate-error", is_flag=True, default=None, help="Estimate the error by a second, finer run."),
-    click.option("--out", type=PATH, metavar="FILE", help="Write the result as .csv or .nc (NetCDF)."),
+    click.option(
+        "--front-level",
+        type=float,
+        help="On a fixed grid, the fraction of the peak that marks the front.",
+    ),
+    click.option(
+        "--estimate-error",
+        is_flag=True,
+        default=None,
+        help="Estimate the error by a second, finer run.",
+    ),
+    click.option(
+        "--out", type=PATH, metavar="FILE", help="Write the result as .csv or .nc (NetCDF)."
+    ),
     force_option,
-)  # fmt: skip
+)
 
 
 def check_figure(path: Path, suffixes: tuple[str, ...] = (".png", ".pdf", ".svg")) -> None:

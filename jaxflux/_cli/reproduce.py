@@ -36,9 +36,9 @@ def reproduce(out: Path, force: bool, as_json: bool) -> None:
     names += [f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
     results.check_folder(out, names, force)
     out.mkdir(parents=True, exist_ok=True)
-    with progress_bar("Starting", paper.STAGES + 2) as update:
-        tables, numbers = paper.reproduce(lambda text: update(advance=1, description=text))
-        update(advance=1, description="Drawing")
+    with progress_bar("Computing", len(paper.STAGES) + 1) as update:
+        tables, numbers = paper.reproduce(lambda: update(advance=1))
+        update(description="Drawing")
         summary = numbers | {
             name: tables[name].to_dict("list") for name in ("speeds", "gradients", "fit")
         }

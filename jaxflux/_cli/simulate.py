@@ -17,10 +17,14 @@ _PLOTS = {"profiles": "the profiles", "front": "the front against time", "kymogr
     "--eps", type=float, help="Run the dimensionless flux-limited equation with this eps."
 )
 @shared.run_options
-@shared.bundle(*(
-    click.option(f"--{name}", type=shared.PATH, metavar="FILE", help=f"Draw {what} (.png, .pdf or .svg).")
-    for name, what in _PLOTS.items()
-))  # fmt: skip
+@shared.bundle(
+    *(
+        click.option(
+            f"--{name}", type=shared.PATH, metavar="FILE", help=f"Draw {what} (.png, .pdf or .svg)."
+        )
+        for name, what in _PLOTS.items()
+    )
+)
 @click.option("--animation", type=shared.PATH, metavar="FILE", help="Animate the profile (.gif).")
 @shared.computing
 def simulate(

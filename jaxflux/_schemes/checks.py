@@ -13,7 +13,7 @@ Faults = dict[Status, Array]
 
 _STEEPEST = 0.1  # The rise from one cell to the next, over the peak.
 _SHARPEST_BEND = 0.02  # Likewise the second difference, on a tracked grid.
-_SATURATED = {"implicit": 0.93, "paper": 0.87}  # The flux, over that at twice the gradient.
+_SATURATED = {"implicit": 0.93, "paper": 0.885}  # The flux, over that at twice the gradient.
 _WORST_STEP = 0.003  # A step's error estimate.
 _STEADY_DRIFT = 0.01  # The change of speed still to come, were its trend to go on.
 

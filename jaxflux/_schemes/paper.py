@@ -93,13 +93,13 @@ def _fused_step(members: Members, state: State, dx: Array, dt: Array) -> State:
         return lax.dynamic_update_index_in_dim(field, row, i, 0, allow_negative_indices=False)
 
     def eliminate(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        ratios, values, left, ratio, value = carry
+        ratios, values, left, pivot, value = carry
         here, weight = get(u, i), _weight(i, u)
-        right = _coupling(members, here, get(u, jnp.minimum(i + 1, last)), dx, dt)
-        right = right * (i < rows - 1).astype(u.dtype)
-        pivot = 1 / (weight * _retention(members, here, dt) + left + right - left * ratio)
-        ratio, value = right * pivot, (weight * here + left * value) * pivot
-        return put(ratios, ratio, i), put(values, value, i), right, ratio, value
+        ahead = get(u, jnp.minimum(i + 1, last))
+        right = _coupling(members, here, ahead, dx, jnp.where(i < rows - 1, dt, 0))
+        pivot = 1 / (weight * _retention(members, here, dt) + left + right - left**2 * pivot)
+        value = (weight * here + left * value) * pivot
+        return put(ratios, right * pivot, i), put(values, value, i), right, pivot, value
 
     zero, first = jnp.zeros_like(u[:1]), jnp.int32(0)
     ratios, values, *_ = lax.fori_loop(first, rows, eliminate, (*state.work, zero, zero, zero))
@@ -118,7 +118,7 @@ def _coupling(members: Members, left: Array, right: Array, dx: Array, dt: Array)
     """Return `M dt / dx²` between two nodes."""
     # The mobility is even in the slope. A trace of slope keeps 0/0 away where the profile is flat.
     rise = jnp.abs(right - left) + trace_density(members.model)
-    return members.flux((left + right) / 2, rise * (1 / dx)) / rise * (dt / dx)
+    return members.flux((left + right) / 2, rise * (1 / dx)) * (dt / dx) / rise
 
 
 def _retention(members: Members, u: Array, dt: Array) -> Array:

@@ -19,7 +19,7 @@ from .newton import Balance, Unknowns, find_root, largest
 from .problem import Plan, Problem
 
 _GAMMA = 1 - 0.5**0.5
-_MAX_ATTEMPTS = 200_000  # Between two stops.
+_SPARE_ATTEMPTS = 20_000  # Between two stops, beyond what steps of `plan.dt` need.
 _MAX_REJECTIONS = 25  # In a row. Each shortens the step fourfold or more.
 
 
@@ -63,10 +63,11 @@ def start(plan: Plan, u: Array, front: Array | None) -> State:
 def advance(law: Conservation, problem: Problem, state: State, t: Array, duration: Array) -> State:
     """Return the state after `duration`. A lane that cannot go on keeps its last good state."""
     plan = problem.plan
+    allowed = (_SPARE_ATTEMPTS + 2 * duration / plan.dt).clip(max=2e9).astype(jnp.int32)
 
     def active(carry: tuple[State, Array, Array]) -> Array:
         state, elapsed, attempts = carry
-        return (elapsed < duration) & (state.failure == 0) & (attempts < _MAX_ATTEMPTS)
+        return (elapsed < duration) & (state.failure == 0) & (attempts < allowed)
 
     def attempt(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, elapsed, attempts = carry
@@ -103,7 +104,7 @@ def _try_step(
     sound = converged & ~negative
     accepted = wanted & sound & (error <= plan.rtol)
 
-    factor = jnp.where(sound, (0.8 * jnp.sqrt(plan.rtol / error)).clip(0.2, 3), 0.25)
+    factor = jnp.where(sound, (0.8 * jnp.sqrt(plan.rtol / error)).clip(0.2, 2), 0.25)
     rejections = jnp.where(accepted, 0, state.rejections + wanted.astype(jnp.int32))
     reason = jnp.where(negative, jnp.int32(Status.NEGATIVE), jnp.int32(Status.NOT_CONVERGED))
     stalled = wanted & ((rejections > _MAX_REJECTIONS) | (dt < 1e-11 * t))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +11,15 @@ import pandas as pd
 
 from .._calibration.eps import fit_eps
 from .._errors import TrustWarning
+from .._schemes.solution import Solution
 from .._status import Status
 from .._sweep.api import sweep
 from .._theory import perturbative
 from .._theory.series import series_coefficients, series_speed
 from .._theory.wave import critical_eps, wave_speed
+from .._threads import in_parallel
+from . import Columns
 
-STAGES = 5
 SHOWN = (0.01, 0.1, 0.5, 1.0, 2.0, 5.0, 10.0)  # The values whose profiles and fronts are drawn.
 _SMALL = np.array([1, 2, 4, 6, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100]) / 100
 _LARGE = np.array([1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9, 10])
@@ -24,58 +27,57 @@ EPS = np.concatenate([_SMALL, _LARGE])
 TARGETS = (0.1, 0.3, 0.5, 0.7, 0.931)
 
 
-def reproduce(stage: Callable[[str], object]) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
-    """Return the tables and the single numbers. `stage` is told as each of `STAGES` begins."""
+def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
+    """Return the tables and the single numbers. `done` is called after each of `STAGES`."""
+    results: list[Any] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TrustWarning)  # The tables carry the statuses.
-        stage("The paper's scheme")
-        tables = _simulations(stage)
-        stage("Theory")
-        tables |= _theory()
-        numbers = _series_check() | {"critical_eps": float(critical_eps())}
-        stage("Fitting")
-        tables["fit"] = _fit()
-    small = tables["residual"].query("eps <= 0.01")
-    numbers["residual_order"] = float(
-        np.polyfit(*np.log(small[["eps", "residual"]].T.to_numpy()), 1)[0]
+        for result in in_parallel(lambda stage: stage(), STAGES):
+            results.append(result)
+            done()
+    (paper, slopes, fit), tracked, theory, numbers = results
+
+    eps, shown = jnp.asarray(EPS), np.searchsorted(EPS, SHOWN)
+    exact, exact_slope = jax.jvp(wave_speed, (eps,), (jnp.ones_like(eps),))
+    closed, closed_slope = jax.jvp(perturbative.perturbative_speed, (eps,), (jnp.ones_like(eps),))
+    speeds = _table(
+        eps=EPS,
+        exact=exact,
+        closed_form=closed,
+        series=jax.jit(series_speed)(eps),
+        paper=paper.speed,
+        paper_threshold=paper.threshold_speed,
+        paper_status=_names(paper.status),
+        tracking=tracked.speed,
+        tracking_status=_names(tracked.status),
     )
+    tables = theory | {
+        "profiles": _long(x=paper.x[shown], u=paper.u[shown]),
+        "fronts": _long(t=np.tile(paper.t, (len(shown), 1)), front=paper.front[shown]),
+        "speeds": speeds,
+        "gradients": _table(eps=EPS, **slopes, closed_form=closed_slope, exact=exact_slope),
+        "fit": fit,
+    }
+    small = np.log(tables["residual"].query("eps <= 0.01"))
+    numbers["residual_order"] = float(np.polyfit(small["eps"], small["residual"], 1)[0])
     return tables, numbers
 
 
-def _simulations(stage: Callable[[str], object]) -> dict[str, pd.DataFrame]:
-    eps, ones = jnp.asarray(EPS), jnp.ones(len(EPS))
-
+def _paper_scheme() -> tuple[Solution, Columns, pd.DataFrame]:
     def speed(eps: jax.Array) -> jax.Array:
         return sweep(eps, "paper").speed
 
-    paper = jax.device_get(sweep(eps, "paper"))
-    stage("Its derivatives")
-    _, forward = jax.jvp(speed, (eps,), (ones,))
-    reverse = jax.grad(lambda eps: speed(eps).sum())(eps)
-    differences = (speed(eps * (1 + 1e-5)) - speed(eps * (1 - 1e-5))) / (2e-5 * eps)
-    stage("Front tracking")
-    tracked = jax.device_get(sweep(eps, "tracking", keep="speed"))
-    exact, exact_slope = jax.jvp(wave_speed, (eps,), (ones,))
-    closed, closed_slope = jax.jvp(perturbative.perturbative_speed, (eps,), (ones,))
-
-    shown = np.searchsorted(EPS, SHOWN)
-    speeds = {
-        "exact": exact, "closed_form": closed, "series": series_speed(eps),
-        "paper": paper.speed, "paper_threshold": paper.threshold_speed, "tracking": tracked.speed,
-        "paper_status": _names(paper.status), "tracking_status": _names(tracked.status),
-    }  # fmt: skip
+    eps = jnp.asarray(EPS)
     slopes = {
-        "forward": forward, "reverse": reverse, "finite_difference": differences,
-        "closed_form": closed_slope, "exact": exact_slope,
-    }  # fmt: skip
-    return {
-        "profiles": _long(x=paper.x[shown], u=paper.u[shown]),
-        "fronts": _long(
-            t=np.broadcast_to(paper.t, paper.front[shown].shape), front=paper.front[shown]
-        ),
-        "speeds": pd.DataFrame({"eps": EPS} | jax.device_get(speeds)),
-        "gradients": pd.DataFrame({"eps": EPS} | jax.device_get(slopes)),
+        "forward": jax.jvp(speed, (eps,), (jnp.ones_like(eps),))[1],
+        "reverse": jax.grad(lambda eps: speed(eps).sum())(eps),
+        "finite_difference": (speed(eps * (1 + 1e-5)) - speed(eps * (1 - 1e-5))) / (2e-5 * eps),
     }
+    return jax.device_get(sweep(eps, "paper")), slopes, _fit()
+
+
+def _tracking() -> Solution:
+    return sweep(EPS, "tracking", keep="speed")
 
 
 def _theory() -> dict[str, pd.DataFrame]:
@@ -83,28 +85,22 @@ def _theory() -> dict[str, pd.DataFrame]:
     small, dense = np.geomspace(1e-3, 1, 13), np.linspace(0, 10**0.5, 400) ** 2
 
     @jax.jit
-    def columns() -> dict[str, dict]:
+    def compute(dense: jax.Array) -> tuple[jax.Array, ...]:
         residual = perturbative.residual(np.linspace(0.005, 0.995, 199)[None], small[:, None])
-        return {
-            "wave": {
-                "xi": perturbative.position(phi, 0.2),
-                "phi": phi,
-                "velocity": perturbative.velocity(phi, 0.2),
-            },
-            "residual": {"eps": small, "residual": jnp.abs(residual).max(axis=1)},
-            "curves": {
-                "eps": dense,
-                "exact": wave_speed(dense),
-                "closed_form": perturbative.perturbative_speed(dense),
-                "series": series_speed(dense),
-            },
-        }
+        wave = perturbative.position(phi, 0.2), perturbative.velocity(phi, 0.2)
+        speeds = wave_speed(dense), perturbative.perturbative_speed(dense), series_speed(dense)
+        return *wave, jnp.abs(residual).max(axis=1), *speeds
 
-    return {name: pd.DataFrame(table) for name, table in jax.device_get(columns()).items()}
+    xi, velocity, residual, exact, closed, series = compute(dense)
+    return {
+        "wave": _table(xi=xi, phi=phi, velocity=velocity),
+        "residual": _table(eps=small, residual=residual),
+        "curves": _table(eps=dense, exact=exact, closed_form=closed, series=series),
+    }
 
 
 def _series_check() -> dict[str, float]:
-    """Return the first two coefficients of the series, exactly and by autodiff of the exact wave."""
+    """Return the critical eps, and the series' coefficients both exactly and by autodiff."""
 
     def with_slope(eps: jax.Array) -> jax.Array:
         return jax.jvp(lambda eps: wave_speed(eps, scaled=True), (eps,), (1.0,))[1]
@@ -112,6 +108,7 @@ def _series_check() -> dict[str, float]:
     first, second = jax.jvp(with_slope, (0.0,), (1.0,))
     exact = series_coefficients(2)
     return {
+        "critical_eps": float(critical_eps()),
         "first_coefficient": float(exact[1]), "first_by_autodiff": float(first),
         "second_coefficient": float(exact[2]), "second_by_autodiff": float(second) / 2,
     }  # fmt: skip
@@ -128,6 +125,13 @@ def _fit() -> pd.DataFrame:
         "paper": paper.eps[:count],
         "paper_status": _names(paper.status[:count]),
     })  # fmt: skip
+
+
+STAGES = (_paper_scheme, _tracking, _theory, _series_check)
+
+
+def _table(**columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({name: np.asarray(column) for name, column in columns.items()})
 
 
 def _long(**fields: np.ndarray) -> pd.DataFrame:

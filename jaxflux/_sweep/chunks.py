@@ -1,9 +1,7 @@
 """Cut a batch into chunks of lanes, and spread them over every core, device and process."""
 
 import math
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -15,6 +13,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
 from .._schemes.problem import Problem
+from .._threads import core_count, in_parallel
 from .._tracing import is_traced
 
 Progress = Callable[[int], object]  # Called with the number of members that have just finished.
@@ -24,11 +23,6 @@ Job = Callable[[Problem], Any]
 CPU_LANES = 32
 _CHUNK_BYTES = 2 * 10**9
 _FIELDS_AT_ONCE = 100  # A generous count of the arrays that a differentiated step holds.
-
-
-def core_count() -> int:
-    """Return the number of CPU cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def local_devices() -> list[Any]:
@@ -92,26 +86,20 @@ def _threaded(job: Job, problem: Problem, progress: Progress | None) -> Any:
     workers = max(core_count(), len(devices)) if on_cpu else len(devices)
     width = chunk_width(problem, count, workers)
     starts = range(0, count, width)
-    x64 = jax.config.jax_enable_x64  # JAX's settings belong to a thread.
 
     def work(start: int) -> Any:
-        with jax.enable_x64(x64), jax.default_device(devices[start // width % len(devices)]):
+        with jax.default_device(devices[start // width % len(devices)]):
             return jax.device_get(solve_chunk(job, _take(problem, start + np.arange(width))))
 
     results = None
-    pool = ThreadPoolExecutor(workers)
-    try:
-        chunks = pool.map(work, starts) if len(starts) > 1 else map(work, starts)
-        for start, chunk in zip(starts, chunks, strict=True):
-            if results is None:
-                results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), chunk)
-            done = min(width, count - start)
-            for whole, part in zip(*map(jax.tree.leaves, (results, chunk)), strict=True):
-                whole[start : start + done] = part[:done]
-            if progress is not None:
-                progress(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for start, chunk in zip(starts, in_parallel(work, starts, workers), strict=True):
+        if results is None:
+            results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), chunk)
+        done = min(width, count - start)
+        for whole, part in zip(*map(jax.tree.leaves, (results, chunk)), strict=True):
+            whole[start : start + done] = part[:done]
+        if progress is not None:
+            progress(done)
     return results
 
 

@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import cache
 from numbers import Integral
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,7 +19,9 @@ from jax.typing import ArrayLike
 from numpy.polynomial import polynomial
 
 from .._errors import InputError
-from .._tracing import as_eps
+from .._status import warn
+from .._tracing import as_eps, concrete
+from .wave import critical_eps
 
 # Polynomials are object arrays of `Fraction`, in rising powers of y = 1 - φ.
 _PHI = np.array([Fraction(1), Fraction(-1)])
@@ -28,9 +31,15 @@ _Y = np.array([Fraction(0), Fraction(1)])
 def series_speed(eps: ArrayLike, order: int = 5) -> Array:
     """Return `sqrt(eps/2) (1 - eps/20 - 2411 eps²/1008000 - ...)`, up to `eps**order`.
 
-    No order follows the true speed past `critical_eps()`, where that becomes exactly 1.
+    No order follows the true speed past `critical_eps()`, where that becomes exactly 1, so there
+    the call warns, outside `jit`.
     """
     eps = as_eps(eps)
+    known = concrete(eps)
+    if known is not None and known.max() > 3 and known.max() > _critical():
+        warn(
+            f"eps={known.max():g}: the series does not hold past the critical eps. Use wave_speed."
+        )
     total = jnp.zeros_like(eps)
     for coefficient in reversed(series_coefficients(order)):
         total = total * eps + float(coefficient)
@@ -42,6 +51,12 @@ def series_coefficients(order: int = 5) -> tuple[Fraction, ...]:
     if not isinstance(order, Integral) or order < 0:
         raise InputError(f"order must be a whole number, zero or more, not {order!r}.")
     return tuple(_order(n)[0] for n in range(order + 1))
+
+
+@cache
+def _critical() -> float:
+    with jax.ensure_compile_time_eval():
+        return float(critical_eps())
 
 
 @cache
