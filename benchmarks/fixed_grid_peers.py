@@ -69,7 +69,9 @@ def _compiled():
             for _ in range(STEPS):
                 left = ratio = value = 0.0
                 for i in range(NODES):
-                    left, ratio, value = eliminate(values[member], i, u[i], u[i + 1], left, ratio, value)
+                    left, ratio, value = eliminate(
+                        values[member], i, u[i], u[i + 1], left, ratio, value
+                    )
                     ratios[i], u[i] = ratio, value
                 for i in range(NODES - 2, -1, -1):
                     u[i] += ratios[i] * u[i + 1]

@@ -41,7 +41,9 @@ def _fitted_rate(xp, cells):
         u, front = state[:-1], state[-1]
         speed = _velocity(xp, eps, -2 * u[-1] / (widths[-1] * front))
         rise = (u[1:] - u[:-1]) / gaps
-        flux = (u[:-1] + rise * widths[:-1] / 2) * (_velocity(xp, eps, rise / front) - faces[1:-1] * speed)
+        flux = (u[:-1] + rise * widths[:-1] / 2) * (
+            _velocity(xp, eps, rise / front) - faces[1:-1] * speed
+        )
         flux = xp.concatenate([xp.zeros(1), flux, xp.zeros(1)])
         change = u * (1 - u) - ((flux[1:] - flux[:-1]) / widths + u * speed) / front
         return xp.append(change, speed)
@@ -59,7 +61,9 @@ def scipy_fitted_grid(values, cells, method):
         settings["jac_sparsity"] = pattern
 
     def speed(eps):
-        front = solve_ivp(rate, (0, T_END), start, method, [T_END - 1, T_END], args=(eps,), **settings).y[-1]
+        front = solve_ivp(
+            rate, (0, T_END), start, method, [T_END - 1, T_END], args=(eps,), **settings
+        ).y[-1]
         return front[1] - front[0]
 
     return np.array([speed(eps) for eps in values])
@@ -123,10 +127,14 @@ def scipy_profile_fit(x, times, density, capacity, method, starts, refinement=4)
 
     def rate(_, u, diffusivity, growth):
         square = np.concatenate([u[1:2], u, u[-2:-1]]) ** 2
-        return diffusivity / (2 * dx**2) * (square[2:] - 2 * square[1:-1] + square[:-2]) + growth * u * (1 - u)
+        return diffusivity / (2 * dx**2) * (
+            square[2:] - 2 * square[1:-1] + square[:-2]
+        ) + growth * u * (1 - u)
 
     def residuals(logs):
-        run = solve_ivp(rate, times[[0, -1]], first, method, times[1:], args=tuple(np.exp(logs)), **settings)
+        run = solve_ivp(
+            rate, times[[0, -1]], first, method, times[1:], args=tuple(np.exp(logs)), **settings
+        )
         return (run.y[::refinement].T - density[1:] / capacity).ravel()
 
     fits = [least_squares(residuals, np.log(start), diff_step=1e-3, ftol=1e-6) for start in starts]

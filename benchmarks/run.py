@@ -20,7 +20,7 @@ EPS = np.geomspace(0.01, 100, 64)
 EPS_TO_10 = np.geomspace(0.01, 10, 64)
 FEW = [0, 21, 35, 42, 48, 52, 57, 63]  # Those that a slow peer runs. They include eps = 3.
 CORES = 2  # Peers that use one core are credited with perfect scaling to this many.
-QUICK = {"cells": 32, "rtol": 3e-3, "save_every": 0.5}
+QUICK = {"cells": 32, "dt": 1.0}  # About the coarsest settings at which every status is OK.
 
 
 def masses(eps, scheme="paper", **options):
@@ -48,7 +48,10 @@ def wave_speeds(eps):
 
 def target(name, value, relation, goal):
     met = value >= goal if relation == ">=" else value <= goal
-    print(f"  {name}: {value:.3g} (target {relation} {goal:g}: {'met' if met else 'MISSED'})", flush=True)
+    print(
+        f"  {name}: {value:.3g} (target {relation} {goal:g}: {'met' if met else 'MISSED'})",
+        flush=True,
+    )
 
 
 def row(name, measured, count, error):
@@ -82,7 +85,10 @@ def paper(_):
             target("speed over plain vmap", measured.warm / ours.warm, ">=", 4)
     calls = {"ours": masses, "tracked": speeds}
     calls |= {"scalar": fixed.numba_parallel, "vector": fixed.numba_vectorised}
-    warm = {n: m.warm for n, m in isolated(race, {n: partial(f, EPS) for n, f in calls.items()}, 4).items()}
+    warm = {
+        n: m.warm
+        for n, m in isolated(race, {n: partial(f, EPS) for n, f in calls.items()}, 4).items()
+    }
     target("speed over the parallel Numba loop", warm["scalar"] / warm["ours"], ">=", 1.25)
     target("speed over the vectorised Numba loop", warm["vector"] / warm["ours"], ">=", 0.5)
     target("time of a tracked sweep over the paper's", warm["tracked"] / warm["ours"], "<=", 1)
@@ -93,7 +99,7 @@ def accuracy(figure):
     exact = isolated(wave_speeds, EPS_TO_10)
     grids = [{"cells": cells} for cells in (20, 32, 80)]
     ours = {
-        "jaxflux, tracking": (speeds, [QUICK | {"cells": 20}, QUICK, {}]),
+        "jaxflux, tracking": (speeds, [QUICK, {}]),
         "jaxflux, paper's scheme": (partial(speeds, scheme="paper"), [{}, {"dt": 0.002}]),
     }
     peers = {
@@ -111,7 +117,9 @@ def accuracy(figure):
             error = np.abs(measured.answer / exact[chosen] - 1).max()
             row(f"{name} {options}{', one core' * (cores > 1)}", measured, len(eps), error)
             points.setdefault(name, []).append((1e3 * measured.warm / len(eps) / cores, error))
-    best = {n: min((t for t, error in p if error < 1e-3), default=np.inf) for n, p in points.items()}
+    best = {
+        n: min((t for t, error in p if error < 1e-3), default=np.inf) for n, p in points.items()
+    }
     print("  never within 0.1%:", "; ".join(name for name, time in best.items() if time == np.inf))
     for name in peers:
         if best[name] < np.inf:
@@ -123,9 +131,14 @@ def accuracy(figure):
 def wave(_):
     """`wave_speed` on 10,000 values, beside shooting."""
     eps = np.geomspace(1e-3, 3.1, 10_000)
-    calls = {"ours": partial(wave_speeds, eps), "scipy": partial(general.scipy_shooting, eps[::1111])}
+    calls = {
+        "ours": partial(wave_speeds, eps),
+        "scipy": partial(general.scipy_shooting, eps[::1111]),
+    }
     ours, scipy = isolated(race, calls, 3).values()
-    print(f"  {1e2 * ours.warm:.3g} µs a value; they differ by {np.abs(scipy.answer / ours.answer[::1111] - 1).max():.1e}")
+    print(
+        f"  {1e2 * ours.warm:.3g} µs a value; they differ by {np.abs(scipy.answer / ours.answer[::1111] - 1).max():.1e}"
+    )
     target("speed over SciPy's shooting", (scipy.warm / 10) / (ours.warm / len(eps)), ">=", 300)
 
 
@@ -149,7 +162,10 @@ def scaling(_):
     print(f"  peak memory goes from {small.megabytes:.0f} to {large.megabytes:.0f} MB")
     for scheme, cells, dt in (("paper", 3000, 0.01), ("tracking", 80, 0.05)):
         grids = {"base": (cells, dt), "steps": (cells, dt / 10), "cells": (10 * cells, dt)}
-        calls = {n: partial(speeds, EPS, scheme, cells=c, dt=step, t_end=6.0) for n, (c, step) in grids.items()}
+        calls = {
+            n: partial(speeds, EPS, scheme, cells=c, dt=step, t_end=6.0)
+            for n, (c, step) in grids.items()
+        }
         base, steps, finer = isolated(race, calls, 2).values()
         target(f"{scheme}, ten times the steps", steps.warm / base.warm, "<=", 12)
         target(f"{scheme}, ten times the cells", finer.warm / base.warm, "<=", 12)
@@ -173,7 +189,11 @@ def _fit_race():
         return np.array([fit.parameters[name].value for name in synthetic.POROUS])
 
     calls = {"jaxflux": ours}
-    starts = [(1000, 0.02), (50, 0.02), (1000, 0.15)]  # As many as jaxflux follows, and much the same.
+    starts = [
+        (1000, 0.02),
+        (50, 0.02),
+        (1000, 0.15),
+    ]  # As many as jaxflux follows, and much the same.
     for method in ("BDF", "LSODA"):
         peer = partial(general.scipy_profile_fit, x, times, density, synthetic.CAPACITY, method)
         calls[f"SciPy {method}, three starts"] = partial(peer, starts)
@@ -185,7 +205,9 @@ def fit(_):
     """A warm point fit of the porous model to a synthetic scratch assay."""
     results, converged = isolated(_fit_race)
     for name, measured in results.items():
-        print(f"  {name}: {1e3 * measured.warm:.0f} ms, parameters within {np.abs(measured.answer / converged - 1).max():.2%}")
+        print(
+            f"  {name}: {1e3 * measured.warm:.0f} ms, parameters within {np.abs(measured.answer / converged - 1).max():.2%}"
+        )
         if name != "jaxflux":
             target(f"speed over {name}", measured.warm / results["jaxflux"].warm, ">=", 5)
 
@@ -194,7 +216,9 @@ def start(_):
     """Cold starts of the command line."""
     commands = {"jax": ["-c", "import jax"], "wave": ["-m", "jaxflux", "wave", "--eps", "1"]}
     run = partial(subprocess.run, check=True, capture_output=True)
-    jax, wave = race({n: partial(run, [sys.executable, *c]) for n, c in commands.items()}, 5).values()
+    jax, wave = race(
+        {n: partial(run, [sys.executable, *c]) for n, c in commands.items()}, 5
+    ).values()
     target("jaxflux wave over importing JAX", wave.warm / jax.warm, "<=", 5)
 
 

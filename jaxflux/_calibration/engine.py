@@ -93,28 +93,26 @@ class _Search:
         return (np.abs(self.best.z[:, None] - bounds) > 1e-5).all(axis=1)
 
     @property
-    def variance_floor(self) -> float:
-        """The least variance that residuals are granted, so that intervals cover the grid's error."""
-        return (
-            1e-18
-            if self.grid_error is None
-            else max(float(self.grid_error @ self.grid_error), 1e-18)
-        )
+    def grid_moves(self) -> np.ndarray:
+        """How far a finer grid moves each coordinate."""
+        if self.grid_error is None:
+            return np.zeros(len(self.best.z))
+        return shift(self.best, self.grid_error, self.loose)
+
+    @property
+    def noise(self) -> float:
+        """The variance of a weighted residual."""
+        return 1.0 if self.known_noise else max(self.best.cost / max(self.freedom, 1), 1e-18)
 
     @property
     def variance(self) -> float:
-        """The variance of a weighted residual."""
-        if self.known_noise:
-            return 1.0
-        return max(self.best.cost / max(self.freedom, 1), self.variance_floor)
+        """The noise, or on data cleaner than the grid enough for intervals to cover its error."""
+        return max(self.noise, float(((self.best.jacobian @ self.grid_moves) ** 2).sum()))
 
-    def grid_shift(self) -> float:
-        """Return the most that a finer grid moves a parameter, as a multiple of what is harmless."""
-        if self.grid_error is None:
-            return 0.0
-        errors = np.sqrt(self.variance * np.diag(covariance(self.best)))
-        moves = np.abs(shift(self.best, self.grid_error, self.loose))
-        return float((moves / np.maximum(0.05 * errors, 2e-3)).max(initial=0))
+    def too_coarse(self) -> bool:
+        """Return whether a finer grid moves a parameter by over 0.1% and 5% of its error."""
+        errors = np.sqrt(self.noise * np.diag(covariance(self.best)))
+        return bool((np.abs(self.grid_moves) > np.maximum(0.05 * errors, 1e-3)).any())
 
 
 def calibrate(
@@ -178,7 +176,7 @@ def _fit_group(
 
     searches = each(lambda case: _search(experiment(*case), 0, None), cases)
     # All models share one grid, so that it cannot tip their ranking.
-    while searches[0].level < _MAX_REFINEMENTS and any(s.grid_shift() > 1 for s in searches):
+    while searches[0].level < _MAX_REFINEMENTS and any(s.too_coarse() for s in searches):
         searches = each(lambda s: _search(s.experiment, s.level + 1, s.minima), searches)
     fits = each(lambda search: _conclude(search, group, units, intervals), searches)
     return sorted(fits, key=lambda fit: fit.aic)
@@ -251,9 +249,9 @@ def _conclude(search: _Search, group: str | None, units: dict[str, str], interva
             "There are as many parameters as values, so nothing tells the noise. Give sd."
         )
     warnings += diagnosis.entangled(objective, best, loose, search.variance)
-    exact = best.cost <= max(100 * search.variance_floor, 1e-8 * len(best.residuals))
+    exact = np.abs(best.residuals * objective.sigma).max() < 1e-3 * np.ptp(objective.observed)
     warnings += diagnosis.misfit(best, search.freedom, search.known_noise, exact)
-    if search.grid_shift() > 1:
+    if search.too_coarse():
         warnings.append("The finest grid tried still moves the parameters. Give more cells.")
     if search.status != Status.OK:
         warnings.append(f"In the fitted run, {search.status.advice}")

@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import cli_json, unwarned
+
+import jaxflux as jf
+from jaxflux._calibration.late_speed import late_speed
+
+pytestmark = unwarned
+TRUTH = {"diffusivity": 3000.0, "growth_rate": 0.1, "max_speed": 20.0}
+TIMES = np.linspace(3, 120, 40)
+
+
+@pytest.mark.parametrize(("measure", "gearing"), [("position", 1), ("width", -2)])
+def test_noise_free_fronts_give_back_their_parameters(measure, gearing):
+    model = jf.FluxLimited(**TRUTH)
+    advance = jf.sweep(model, step_at=5000.0, times=TIMES, cells=320).front - 5000
+    fit = jf.fit_fronts(time=TIMES, position=4000 + gearing * advance, measure=measure).fits[0]
+    found = {name: estimate.value for name, estimate in fit.parameters.items()}
+    assert found == pytest.approx(TRUTH | {"step_at": 4000}, rel=5e-3)
+    assert fit.derived["late_speed"].value == pytest.approx(model.wave_speed(), rel=1e-3)
+    assert not fit.warnings
+
+
+def test_a_colonys_radius_is_fitted_in_radial_geometry():
+    model = jf.FluxLimited(**TRUTH)
+    radius = jf.sweep(model, geometry="radial", step_at=150.0, times=TIMES).front
+    table = pd.DataFrame({"Time (h)": TIMES, "Radius (µm)": radius})
+    fit = jf.fit_fronts(table, fix={"max_speed": 20, "growth_rate": 0.1}, intervals=False).fits[0]
+    assert fit.parameters["diffusivity"].value == pytest.approx(3000, rel=5e-3)
+    assert fit.parameters["diffusivity"].unit == "µm²/h"
+
+
+def test_the_yeast_colony_is_slowing(measured):
+    (fit,) = cli_json("fit", "fronts", measured / "yeast-width")["fits"]
+    assert fit["n"] == 32
+    assert fit["rmse"] < 0.03
+    assert "The front is slowing" in fit["warnings"][0]
+
+
+@pytest.mark.parametrize(("bend", "verdict"), [(0, ""), (0.01, "speeding up"), (-0.005, "slowing")])
+def test_late_speed(bend, verdict):
+    time = np.tile(TIMES, 3)
+    position = 2 * time + bend * time**2 + np.random.default_rng(0).normal(0, 0.3, len(time))
+    replicate = np.repeat([0, 1, 2], len(TIMES))
+    rows = pd.DataFrame(
+        {"time": time, "position": position + 9 * replicate, "replicate": replicate}
+    )
+    speed, warnings, _ = late_speed(rows)
+    assert speed.lower < 2 + bend * (TIMES[20] + TIMES[-1]) < speed.upper
+    assert verdict in warnings[0] if verdict else not warnings
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"position": [3, 2, 1]}, "--measure width"),
+        ({"position": [1, 2, 3], "measure": "width"}, "widths grow"),
+        ({"position": [0, 2, 3], "measure": "radius"}, "must be positive"),
+        ({"position": [1, 1, 1]}, "does not move"),
+        ({"position": [1, 2, 3]}, "Not identifiable"),
+        ({"position": [1, 2, 3], "start_time": 2}, "before the start"),
+    ],
+)
+def test_refusals(arguments, cause):
+    with pytest.raises(jf.InputError, match=cause):
+        jf.fit_fronts(time=[1, 2, 3], **arguments)
