@@ -1,6 +1,7 @@
 """Small helpers for code that runs both eagerly and under JAX's transforms."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import jax
@@ -10,6 +11,20 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from ._errors import InputError
+
+
+def register(cls: type) -> None:
+    """Make a dataclass a pytree whose leaves are its fields.
+
+    JAX's own `register_dataclass` gives any two classes with as many fields equal structures, so
+    that `jit` may run one model's compiled program for another. Here the class is part of it.
+    """
+    names = [field.name for field in fields(cls)]
+    jax.tree_util.register_pytree_with_keys(
+        cls,
+        lambda node: ([(jax.tree_util.GetAttrKey(n), getattr(node, n)) for n in names], cls),
+        lambda _, leaves: cls(**dict(zip(names, leaves, strict=True))),
+    )
 
 
 def is_traced(tree: Any) -> bool:

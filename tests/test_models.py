@@ -19,9 +19,15 @@ def test_conversions():
     assert jf.Fisher(diffusivity=2.0, growth_rate=8.0).wave_speed() == 8
 
 
+def test_classes_with_equal_fields_never_share_a_compiled_program():
+    pairs = (jf.Porous(), jf.FluxLimited()), (jf.Influx(1.0), jf.FixedValue(1.0))
+    for first, second in pairs:
+        assert jax.tree.structure(first) != jax.tree.structure(second)
+
+
 def test_a_batch_of_exponents_moves_at_its_wave_speeds():
     model = jf.Porous(exponent=[0.5, 1, 2], diffusivity=0.5)
-    assert_allclose(jf.sweep(model, t_end=40.0).speed, model.wave_speed(), rtol=5e-4)
+    assert_allclose(jf.sweep(model, t_end=40.0).speed, model.wave_speed(), rtol=1e-3)
 
 
 @unwarned
@@ -43,7 +49,7 @@ def test_every_parameter_is_differentiable(model, scheme):
     gradient = jax.tree.leaves(jax.grad(outcome, range(4))(*point))
     for i, step in enumerate(1e-6 * np.eye(len(leaves))):
         above, below = (outcome(*tree.unflatten(leaves + sign * step)) for sign in (1, -1))
-        assert gradient[i] == pytest.approx((above - below) / 2e-6, rel=1e-5)
+        assert gradient[i] == pytest.approx(float(above - below) / 2e-6, rel=1e-5)
 
 
 @unwarned

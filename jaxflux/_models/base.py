@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._errors import InputError
+from .._tracing import register
 
 # A number or an array. Arrays make a batch of models; they broadcast against each other.
 Parameter = Any
@@ -38,7 +39,7 @@ def rule_for(name: str) -> Rule:
 class _Pytree:
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, kw_only=True)(cls)
-        jax.tree_util.register_dataclass(cls, [field.name for field in fields(cls)], [])  # type: ignore[arg-type]
+        register(cls)
 
 
 class Model(_Pytree):

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from .._models.base import Parameter
+from .._tracing import register
 
 
 @dataclass(frozen=True)
@@ -16,19 +16,18 @@ class Boundary:
 
     value: Parameter | Callable[[Array], Array]
 
+    def __init_subclass__(cls) -> None:
+        register(cls)
+
     def at(self, t: Array) -> Array:
         """Return the value at each lane's time."""
         value = jnp.vectorize(self.value)(t) if callable(self.value) else self.value
         return jnp.broadcast_to(value, t.shape).astype(t.dtype)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
 class Influx(Boundary):
     """A given flow into the domain, in density × length / time. `Influx(0)` is a wall."""
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
 class FixedValue(Boundary):
     """A given density at the end of the domain."""

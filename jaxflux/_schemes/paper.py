@@ -116,9 +116,13 @@ def _fused_step(members: Members, state: State, dx: Array, dt: Array) -> State:
 
 def _coupling(members: Members, left: Array, right: Array, dx: Array, dt: Array) -> Array:
     """Return `M dt / dx²` between two nodes."""
-    # The mobility is even in the slope. A trace of slope keeps 0/0 away where the profile is flat.
-    rise = jnp.abs(right - left) + trace_density(members.model)
-    return members.flux((left + right) / 2, rise * (1 / dx)) * (dt / dx) / rise
+    mean = (left + right) / 2
+    # The mobility is even in the slope, so a least slope barely changes it. That keeps 0/0 away
+    # where the profile is flat, and round-off out of the ratio's derivatives.
+    least = 0.01 * float(jnp.finfo(mean.dtype).eps) ** 0.5 * mean + trace_density(members.model)
+    rise = jnp.abs(right - left)
+    rise = jnp.where(rise > least, rise, least)
+    return members.flux(mean, rise * (1 / dx)) * (dt / dx) / rise
 
 
 def _retention(members: Members, u: Array, dt: Array) -> Array:

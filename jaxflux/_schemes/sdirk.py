@@ -87,8 +87,8 @@ def advance(law: Conservation, problem: Problem, state: State, t: Array, duratio
 
 def _longest_step(plan: Plan, t: Array) -> Array:
     """Return `plan.dt`, or less near the start, where a rough profile changes as a root of time."""
-    ramp = jnp.minimum(plan.times[-1], 1000 * plan.dt) / 15
-    return plan.dt * jnp.sqrt(jnp.minimum(t / ramp + (plan.dt / ramp / 8) ** 2, 1))
+    ramp = plan.times[-1] / 10
+    return plan.dt * jnp.minimum(t / ramp + (plan.dt / ramp / 8) ** 4, 1) ** 0.75
 
 
 def _try_step(

@@ -114,5 +114,5 @@ def _initial_extent(problem: Problem) -> Array:
     filled = u > EMPTY * u.max()
     edge = jnp.where(filled, jnp.arange(len(x)) + 1, 0).max().clip(max=len(x) - 1)
     # An empty domain starts as a sliver, for a source at the origin to fill.
-    extent = jnp.where(filled.any(), x[edge] - plan.origin, 1e-7 * (x[-1] - plan.origin))
+    extent = jnp.where(filled.any(), x[edge] - plan.origin, 1e-5 * (x[-1] - plan.origin))
     return jnp.broadcast_to(extent, members.step_at.shape)

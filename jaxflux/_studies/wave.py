@@ -18,7 +18,9 @@ def compare_waves(eps: float) -> tuple[dict[str, float], Columns]:
     names = ("speed", "jump", "perturbative_speed", "series_speed")
     columns = ("xi", "u", "velocity", "perturbative_u", "perturbative_velocity")
     summary = {"eps": eps} | dict(zip(names, map(float, numbers), strict=True))
-    return summary, dict(zip(columns, map(np.asarray, profile), strict=True))
+    # At a jump the last points coincide to round-off.
+    distinct = np.append(np.diff(profile[0]) > 0, True)
+    return summary, {name: values[distinct] for name, values in zip(columns, profile, strict=True)}
 
 
 @jax.jit

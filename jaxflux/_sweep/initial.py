@@ -49,7 +49,7 @@ def sample(initial: Any, origin: float, length: float, cells: int | None) -> Poi
     if np.ndim(u) > 1:
         raise InputError(f"initial must be one profile, not shape {u.shape}. Use vmap for several.")
     if np.size(u) == 1:
-        u = u * np.ones(2, np.float32)
+        u = jnp.repeat(u, 2) if is_traced(u) else np.repeat(u, 2)
     return origin + np.linspace(0, length, len(u)), u
 
 

@@ -141,7 +141,8 @@ def _shoot(edge: Array, eps: Array, exponent: Array | None, with_position: bool)
     path: Any = _path()
     if exponent is not None:
         # A small exponent makes the shot from the front unstable early, so the shots meet sooner.
-        path = jnp.where((exponent < 0.35).reshape(1, 1, 1, 1, -1), _path(meet=-7.0), path)
+        for below, meet in ((0.6, -2.0), (0.2, -7.0)):
+            path = jnp.where((exponent < below).reshape(1, 1, 1, 1, -1), _path(meet), path)
     edge, eps = edge[None], eps[None]
     weight = 1 / (1 + eps * edge**2)
 

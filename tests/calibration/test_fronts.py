@@ -18,7 +18,7 @@ def test_noise_free_fronts_give_back_their_parameters(measure, gearing):
     fit = jf.fit_fronts(time=TIMES, position=4000 + gearing * advance, measure=measure).fits[0]
     found = {name: estimate.value for name, estimate in fit.parameters.items()}
     assert found == pytest.approx(TRUTH | {"step_at": 4000}, rel=5e-3)
-    assert fit.derived["late_speed"].value == pytest.approx(model.wave_speed(), rel=1e-3)
+    assert fit.derived["late_speed"].value == pytest.approx(float(model.wave_speed()), rel=1e-3)
     assert not fit.warnings
 
 

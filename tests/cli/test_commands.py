@@ -26,7 +26,7 @@ def test_sweep_writes_labelled_netcdf(tmp_path):
     with xr.open_dataset(tmp_path / "sweep.nc") as data:
         assert data.attrs["format"] == 1
         assert json.loads(data.attrs["settings"])["scheme"] == "tracking"
-        assert data.front.sel(eps=1, t=15) == pytest.approx(20.5668, abs=2e-3)
+        assert float(data.front.sel(eps=1, t=15)) == pytest.approx(20.5668, abs=2e-3)
         assert data.u.dims == data.x.dims == ("eps", "point")
 
 
@@ -34,11 +34,7 @@ def test_simulate_reads_a_profile_and_a_source_and_draws(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "start.csv").write_text("x;u\n0;0,5\n10;0,5\n")
     (tmp_path / "source.txt").write_text("0 0\n2 1\n")
-    cli(*"""
-        simulate --model fisher --set growth_rate=0 --initial start.csv --left influx=source.txt
-        --times 0 1 2 --cells 50 --out run.csv --profiles a.png --front b.pdf --kymograph c.svg
-        --animation d.gif
-    """.split())  # fmt: skip
+    cli(*["simulate", "--model", "fisher", "--set", "growth_rate=0", "--initial", "start.csv", "--left", "influx=source.txt", "--times", "0", "1", "2", "--cells", "50", "--out", "run.csv", "--profiles", "a.png", "--front", "b.pdf", "--kymograph", "c.svg", "--animation", "d.gif"])  # fmt: skip
     assert_allclose(pd.read_csv("run.csv").groupby("t").mass.first(), [5, 5.25, 6], rtol=1e-12)
     assert len(list(tmp_path.iterdir())) == 7
     with Image.open("d.gif") as movie:
@@ -49,7 +45,7 @@ def test_wave(tmp_path):
     files = "--out", tmp_path / "wave.nc", "--plot", tmp_path / "wave.png"
     assert "jump of height 0.29776" in cli("wave", "--eps", 5, *files).stdout
     with xr.open_dataset(tmp_path / "wave.nc") as data:
-        assert data.u.sel(xi=0) == pytest.approx(0.29776926)
+        assert float(data.u.sel(xi=0)) == pytest.approx(0.29776926)
     assert cli_json("wave", "--eps", 0)["speed"] == 0
 
 

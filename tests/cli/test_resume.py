@@ -10,7 +10,7 @@ from support import cli
 from jaxflux._files.checkpoint import checkpoint
 from jaxflux._sweep import api, chunks
 
-SWEEP = "sweep --eps-log 0.1 1 10 --scheme paper --cells 100 --t-end 0.5 --keep final --out".split()
+SWEEP = ["sweep", "--eps-log", "0.1", "1", "10", "--scheme", "paper", "--cells", "100", "--t-end", "0.5", "--keep", "final", "--out"]
 
 
 @pytest.fixture(autouse=True)

@@ -62,7 +62,7 @@ def test_gradient_by_the_initial_profile():
     initial = jnp.asarray(0.9 / (1 + np.exp(NODES - 10)) + 0.01)
     bump = np.exp(-((NODES - 11) ** 2))
     differences = (outputs(0.5, initial + 1e-6 * bump) - outputs(0.5, initial - 1e-6 * bump)) / 2e-6
-    assert jax.grad(outputs, 1)(0.5, initial) @ bump == pytest.approx(differences, rel=1e-6)
+    assert jax.grad(outputs, 1)(0.5, initial) @ bump == pytest.approx(float(differences), rel=1e-6)
 
 
 def test_mass_is_conserved_without_growth():

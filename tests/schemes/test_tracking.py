@@ -57,7 +57,7 @@ def test_long_runs_stay_accurate():
 @pytest.mark.parametrize("eps", [1.0, 10.0])
 def test_the_exact_wave_keeps_its_shape(eps):
     wave = jf.travelling_wave(eps)
-    run = jf.sweep(eps, initial=(wave.xi, wave.u))
+    run = jf.sweep(eps, "tracking", initial=(wave.xi, wave.u))
     assert_allclose(run.front, wave.speed * run.t, atol=5e-3)
     assert_allclose(run.u[:-1], np.interp(run.x - run.front[-1], wave.xi, wave.u)[:-1], atol=2e-3)
 

@@ -90,7 +90,7 @@ def test_transforms_compose():
     assert_allclose(jax.jit(jax.vmap(jax.value_and_grad(mass)))(eps), (value, slope), rtol=1e-10)
     assert_allclose(jax.jacfwd(mass)(eps), np.diag(slope), rtol=1e-10)
     curvature = (mass(0.501) - 2 * mass(0.5) + mass(0.499)) / 1e-6
-    assert jax.grad(jax.grad(mass))(0.5) == pytest.approx(curvature, rel=1e-4)
+    assert jax.grad(jax.grad(mass))(0.5) == pytest.approx(float(curvature), rel=1e-4)
 
 
 @unwarned

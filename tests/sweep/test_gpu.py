@@ -32,14 +32,15 @@ def assert_batched_solves(text, members):
         *batch, rows, sides = map(int, shape.split("x"))
         assert (sides, np.prod(batch) % members) == (1, 0)
         assert rows in (CELLS, CELLS + 1)
+    # A scan counts up to a constant, and a loop over rows would write them one at a time.
     bounds = set()
-    for condition in re.findall(r"\n\s*cond \{(.*?)\} do \{", text, re.DOTALL):
-        bounds |= {int(bound) for bound in re.findall(r"dense<(\d+)> : tensor<i", condition)}
+    for function in text.split("func.func"):
+        constants = dict(re.findall(r"(%\w+) = stablehlo.constant dense<(\d+)>", function))
+        limits = re.findall(r"cond \{\s+%\w+ = stablehlo.compare +LT, %\w+, (%\w+)", function)
+        bounds |= {int(constants[name]) for name in limits if name in constants}
     assert bounds  # The loop over stops, at least.
     assert not bounds & {CELLS - 1, CELLS, CELLS + 1, MEMBERS}
-    assert "dynamic_update_slice" not in "".join(
-        re.findall(rf".*tensor<{CELLS + 1}x{members}xf64>, tensor<1x.*", text)
-    )
+    assert not re.search(rf"dynamic_update_slice.*\(tensor<{CELLS + 1}x{members}xf64>", text)
     assert "xla_cpu_small_call" not in text
     assert "lapack" not in text
 

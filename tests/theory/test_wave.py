@@ -60,11 +60,11 @@ def test_slope_holds_up_to_the_critical_eps():
 
 
 def test_jump_opens_continuously_at_the_critical_eps():
-    gap = np.geomspace(1e-9, 1e-2, len(EPS))
+    gap = np.geomspace(1e-7, 1e-2, len(EPS))
     below, above = jf.travelling_wave(CRITICAL - gap), jf.travelling_wave(CRITICAL + gap)
     assert (below.jump == 0).all()
     assert (above.speed == 1).all()
-    assert_allclose(above.jump, 0.2216 * gap ** (2 / 3), rtol=0.04)
+    assert_allclose(above.jump, 0.2216 * gap ** (2 / 3), rtol=0.01)
 
 
 def test_profile_conserves_mass():
@@ -97,10 +97,10 @@ def test_shapes_limits_and_bad_values():
 
 
 def test_porous_speed_for_any_exponent():
-    exponent = np.geomspace(0.01, 100, 401)
+    exponent = np.geomspace(0.01, 100, 1201)
     speed = np.asarray(jf.Porous(exponent=exponent).wave_speed())
-    assert speed[200] == pytest.approx(0.5**0.5, rel=1e-9)
+    assert speed[600] == pytest.approx(0.5**0.5, rel=1e-9)
     # A false root would stand out of a smooth curve between the limits 2 and sqrt(2) / m.
-    assert np.abs(np.diff(np.log(speed), 3)).max() < 1e-5
+    assert np.abs(np.diff(np.log(speed), 3)).max() < 1e-6
     assert 1.8 < speed[0] < 2
     assert speed[-1] == pytest.approx(2**0.5 / 101, rel=0.01)
