@@ -136,9 +136,8 @@ def wave(_):
         "scipy": partial(general.scipy_shooting, eps[::1111]),
     }
     ours, scipy = isolated(race, calls, 3).values()
-    print(
-        f"  {1e2 * ours.warm:.3g} µs a value; they differ by {np.abs(scipy.answer / ours.answer[::1111] - 1).max():.1e}"
-    )
+    gap = np.abs(scipy.answer / ours.answer[::1111] - 1).max()
+    print(f"  {1e2 * ours.warm:.3g} µs a value; they differ by {gap:.1e}")
     target("speed over SciPy's shooting", (scipy.warm / 10) / (ours.warm / len(eps)), ">=", 300)
 
 
@@ -205,9 +204,8 @@ def fit(_):
     """A warm point fit of the porous model to a synthetic scratch assay."""
     results, converged = isolated(_fit_race)
     for name, measured in results.items():
-        print(
-            f"  {name}: {1e3 * measured.warm:.0f} ms, parameters within {np.abs(measured.answer / converged - 1).max():.2%}"
-        )
+        gap = np.abs(measured.answer / converged - 1).max()
+        print(f"  {name}: {1e3 * measured.warm:.0f} ms, parameters within {gap:.2%}")
         if name != "jaxflux":
             target(f"speed over {name}", measured.warm / results["jaxflux"].warm, ">=", 5)
 

@@ -12,7 +12,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
@@ -57,8 +56,8 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     return run
 
 
-def reduce_rows(combine: jnp.ufunc, rows: Array) -> Array:
-    """Reduce over axis 0, keeping it, in a way that a kernel can hold. Not differentiable."""
+def reduce_rows(combine: Any, rows: Array) -> Array:
+    """Reduce by a ufunc over axis 0, keeping it, as a kernel can. Not differentiable."""
 
     def looped(rows: Array) -> Array:
         return lax.scan(lambda total, row: (combine(total, row), None), rows[0], rows[1:])[0]

@@ -23,7 +23,7 @@ def in_parallel(
 ) -> Iterator[Result]:
     """Yield `function(item)` for each item in order, computed on every core."""
     # These settings belong to a thread, so each worker must be given the caller's.
-    x64, device = jax.config.jax_enable_x64, jax.config.jax_default_device
+    x64, device = jax.enable_x64.value, jax.default_device.value
 
     def work(item: Item) -> Result:
         with jax.enable_x64(x64), jax.default_device(device):

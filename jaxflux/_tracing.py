@@ -50,7 +50,7 @@ def sparse_jvp(function: Callable[..., Any], args: tuple, dots: list[Array | Non
 
     def varied(moving: list[Array | None]) -> Any:
         merged = [leaf if new is None else new for leaf, new in zip(leaves, moving, strict=True)]
-        return function(*tree.unflatten(merged))
+        return function(*jax.tree.unflatten(tree, merged))
 
     point = [None if dot is None else leaf for leaf, dot in zip(leaves, dots, strict=True)]
     return jax.jvp(varied, (point,), (dots,))
@@ -59,7 +59,7 @@ def sparse_jvp(function: Callable[..., Any], args: tuple, dots: list[Array | Non
 def as_real(value: Any, name: str) -> Any:
     """Return `value` as a real array or scalar, keeping its precision and staying off devices."""
     if isinstance(value, (Array, float)):
-        array = value
+        array: Any = value
     elif is_traced(value):
         array = jnp.asarray(value)
     else:

@@ -62,6 +62,15 @@ def test_a_boundary_function_is_differentiable_by_what_it_closes_over():
     assert_allclose(jax.value_and_grad(mass)(3.0), (6, 2), rtol=1e-12)
 
 
+@unwarned
+def test_a_boundary_function_sees_a_variable_that_has_changed():
+    rates = [1.0]
+    source = jf.Influx(lambda t: rates[0] * t)
+    for rates[0] in (1.0, 2.0):
+        run = jf.simulate(jf.Fisher(growth_rate=0.0), initial=0.0, left=source, cells=8, t_end=2.0)
+        assert run.mass[-1] == pytest.approx(2 * rates[0])
+
+
 def test_two_fronts_meet_over_a_background():
     x = np.linspace(-10, 10, 21)
     run = jf.simulate(0.5, initial=(x, np.where(abs(x) > 4, 1.3, 0.01)), cells=400)

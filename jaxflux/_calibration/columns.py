@@ -175,3 +175,18 @@ def alike(values: pd.DataFrame) -> bool:
     numbers = values.apply(pd.to_numeric, errors="coerce")
     trends = numbers.diff().sum().to_numpy()
     return bool(np.all(trends * trends[0] > 0) and np.abs(trends).max() < 3 * np.abs(trends).min())
+
+
+def unit_of(name: str, units: dict[str, str]) -> str:
+    """Return a parameter's unit, as far as those of the data tell."""
+    length, time = units.get("position"), units.get("time")
+    if "speed" in units and units["speed"].count("/") == 1:
+        length, time = (part.strip() for part in units["speed"].split("/"))
+    speed = f"{length}/{time}" if length and time else units.get("speed", "")
+    known = {
+        "capacity": units.get("density"),
+        "diffusivity": length and time and f"{length}²/{time}",
+        "growth_rate": units.get("growth_rate") or (time and f"1/{time}"),
+        "step_at": length,
+    }
+    return speed if name.endswith("speed") else known.get(name) or ""

@@ -105,7 +105,8 @@ def fit_eps(
 
 def _speed(method: str, options: dict[str, Any], eps: jax.Array) -> tuple[jax.Array, Any]:
     if method == "simulation":
-        solution = sweep(eps, **{"keep": "speed"} | options)
+        settings: Any = {"keep": "speed"} | options
+        solution = sweep(eps, **settings)
         return solution.speed, solution.status
     formula = wave_speed if method == "wave" else perturbative_speed
     return formula(eps), np.zeros(eps.shape, np.int32)

@@ -16,7 +16,9 @@ from .._schemes.problem import Problem
 from .._status import Status
 from .._sweep.prepare import prepare
 from . import simulated
-from .engine import Experiment, calibrate, unit_of
+from .columns import unit_of
+from .engine import calibrate
+from .experiment import Experiment
 from .late_speed import late_speed
 from .layouts import Column, front_table
 from .parameters import Axis, Candidate, ModelChoice, Scales, candidates, positive_axis
@@ -92,7 +94,7 @@ class _Fronts(Experiment):
         self,
         candidate: Candidate,
         rows: pd.DataFrame,
-        measure: str,
+        measure: Any,
         start_time: float,
         cells: int | None,
     ) -> None:
@@ -153,8 +155,8 @@ class _Fronts(Experiment):
             fit.notes.append("This model's front is where the density is half its peak.")
         if self.rows["time"].min() - self.start_time > np.ptp(self.rows["time"]):
             fit.warnings.append(
-                f"The data begin long after time {self.start_time:g}, when the model starts. If the "
-                "clock did not start with the experiment, give the start time."
+                f"The data begin long after time {self.start_time:g}, when the model starts. If "
+                "the clock did not start with the experiment, give the start time."
             )
 
 

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals: hold one parameter, refit the rest, and find where the fit fails."""
+"""Profile-likelihood intervals: hold one parameter, refit the rest, see where the fit fails."""
 
 from typing import NamedTuple
 

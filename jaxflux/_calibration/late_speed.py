@@ -25,7 +25,10 @@ def late_speed(rows: pd.DataFrame) -> tuple[Estimate, list[str], str]:
         source = "the scatter about the line"
     margin = stats.t.ppf(0.975, freedom) * error
     ends = (float(speed - margin), float(speed + margin)) if freedom > 0 else (None, None)
-    note = f"late_speed is the slope from time {since:g} on; its standard error, {error:.2g}, is from {source}."
+    note = (
+        f"late_speed is the slope from time {since:g} on; its standard error, {error:.2g}, is "
+        f"from {source}."
+    )
     return Estimate(float(speed), *ends), _unsteady(late), note
 
 
@@ -39,8 +42,9 @@ def _unsteady(late: pd.DataFrame) -> list[str]:
         return []
     return [
         f"The front is {'slowing' if bend < 0 else 'speeding up'}, not steady: from time "
-        f"{late['time'].min():g} to {late['time'].max():g} its speed goes from {speed - change / 2:.3g} "
-        f"to {speed + change / 2:.3g}. So late_speed is no travelling-wave speed; measure for longer."
+        f"{late['time'].min():g} to {late['time'].max():g} its speed goes from "
+        f"{speed - change / 2:.3g} to {speed + change / 2:.3g}. So late_speed is no "
+        "travelling-wave speed; measure for longer."
     ]
 
 

@@ -118,8 +118,8 @@ def _from_arrays(named: dict[str, Column], required: tuple[str, ...]) -> Table:
         arrays = np.broadcast_arrays(*given.values())
     except ValueError:
         raise InputError(
-            f"The arrays of {', '.join(r for r, v in named.items() if v is not None)} must have one "
-            "length, or shapes that broadcast."
+            f"The arrays of {', '.join(r for r, v in named.items() if v is not None)} must have "
+            "one length, or shapes that broadcast."
         ) from None
     rows = pd.DataFrame({role: array.ravel() for role, array in zip(given, arrays, strict=True)})
     return checked(Table(rows, {}, []))

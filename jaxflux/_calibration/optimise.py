@@ -122,7 +122,7 @@ def covariance(point: Point) -> np.ndarray:
 
 
 def shift(point: Point, change: np.ndarray, loose: np.ndarray) -> np.ndarray:
-    """Return how the `loose` coordinates of a minimum move if its residuals change, to first order."""
+    """Return how the `loose` coordinates of a minimum move, to first order, with its residuals."""
     moves = np.zeros((len(point.z), *change.shape[1:]))
     if loose.any():
         moves[loose] = -np.linalg.lstsq(point.jacobian[:, loose], change, rcond=1e-6)[0]

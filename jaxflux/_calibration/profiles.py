@@ -15,7 +15,8 @@ from .._schemes.problem import Problem
 from .._status import Status
 from .._sweep.prepare import prepare
 from . import simulated
-from .engine import Experiment, calibrate
+from .engine import calibrate
+from .experiment import Experiment
 from .layouts import Column, profile_table
 from .parameters import Candidate, ModelChoice, Scales, candidates
 from .results import Calibration, Fit
@@ -69,8 +70,8 @@ class _Profiles(Experiment):
         first = self.start.groupby("position")["density"].mean()
         if len(self.times) < 2 or len(first) < 3:
             raise InputError(
-                "A fit needs a first profile of three or more positions, and a later one. There are "
-                f"{len(self.times)} times, and {len(first)} positions at the first."
+                "A fit needs a first profile of three or more positions, and a later one. There "
+                f"are {len(self.times)} times, and {len(first)} positions at the first."
             )
         if rows["density"].max() <= 0:
             raise InputError("No density is positive, so there is nothing to fit.")
@@ -146,7 +147,7 @@ class _Profiles(Experiment):
         elif (counts > 1).any():
             errors = np.sqrt(points["density"].var().mean() / counts)
         else:
-            # Independent noise gives third differences of median size 0.6745 sqrt(20) times its own.
+            # The median third difference of independent noise is 0.6745 sqrt(20) deviations.
             ripples = np.abs(np.diff(points["density"].mean(), n=3))
             rough = np.median(ripples) / (0.6745 * np.sqrt(20)) if len(ripples) > 2 else noise
             errors = min(rough, noise) * counts

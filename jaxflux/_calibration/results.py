@@ -17,7 +17,7 @@ class Estimate:
 
     Attributes:
         value: The best value; NaN if there is none.
-        lower, upper: The interval's ends; None where the data leave one open, or if none was sought.
+        lower, upper: The interval's ends; None where one is open, or if none was sought.
         fixed: Whether the value was given, not fitted.
         at_bound: Whether the value is merely where the search had to stop, and so no estimate.
         unit: As far as the data's headers tell.
@@ -143,7 +143,7 @@ def _describe(fit: Fit, intervals: bool) -> str:
         known = not (estimate.at_bound or np.isnan(estimate.value))
         value = f"{estimate.value:.5g}" if known else "undetermined"
         ends = ["open" if end is None else f"{end:.4g}" for end in (estimate.lower, estimate.upper)]
-        sought = intervals and (name in fit.parameters or ends != ["open", "open"])
+        sought = (intervals and name in fit.parameters) or ends != ["open", "open"]
         interval = "fixed" if estimate.fixed else " to ".join(ends) if sought else ""
         rows.append((name, value, interval, estimate.unit))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

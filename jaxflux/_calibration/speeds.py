@@ -14,8 +14,10 @@ from .._errors import InputError, TrustWarning
 from .._models.base import Model
 from .._models.builtin import FluxLimited
 from .._status import Status
-from .engine import Experiment, calibrate, finish, unit_of
+from .columns import unit_of
+from .engine import calibrate, finish
 from .eps import fit_eps
+from .experiment import Experiment
 from .layouts import Column, speed_table
 from .parameters import Candidate, ModelChoice, Scales, candidates
 from .results import Calibration, Estimate, Fit
@@ -69,10 +71,11 @@ class _Speeds(Experiment):
         conditions = 1 if self.rates is None else len(np.unique(self.rates))
         if conditions < len(candidate.free):
             raise InputError(
-                f"Not identifiable: speeds at {conditions} growth rate{'s' * (conditions > 1)} cannot "
-                f"determine {', '.join(candidate.free)} of the {candidate.name} model, since many "
-                "combinations give the same speed. Give speeds at more growth rates (--growth-rate), "
-                "or fix parameters (--fix); with max_speed fixed, each speed gives an eps."
+                f"Not identifiable: speeds at {conditions} growth rate{'s' * (conditions > 1)} "
+                f"cannot determine {', '.join(candidate.free)} of the {candidate.name} model, "
+                "since many combinations give the same speed. Give speeds at more growth rates "
+                "(--growth-rate), or fix parameters (--fix); with max_speed fixed, each speed "
+                "gives an eps."
             )
         speed = float(rows["speed"].max())
         if speed <= 0:
@@ -142,11 +145,21 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
             parameters["diffusivity"] = estimate(i, factor, unit_of("diffusivity", table.units))
         speed = row["speed"].iloc[0]
         advice = [] if status == Status.OK else [f"For a speed of {speed:g}, {status.advice}"]
-        group = str(row["group"].iloc[0]) if "group" in row else f"row {i + 1}"
+        group = str(row["group"].iloc[0]) if "group" in row else None
         matched = speed if status != Status.UNREACHABLE else np.nan
         data = row.assign(prediction=matched, residual=speed - matched)
+        measured = {"speed": Estimate(float(speed), unit=unit_of("speed", table.units))}
         return Fit(
-            candidate.name, group, parameters, np.nan, np.nan, advice, units=table.units, data=data
+            candidate.name,
+            group,
+            parameters,
+            np.nan,
+            np.nan,
+            advice,
+            [],
+            measured,
+            units=table.units,
+            data=data,
         )
 
     notes = [

@@ -58,7 +58,7 @@ def checked(table: Table) -> Table:
 
 def _labels(column: pd.Series) -> pd.Series:
     def label(value: object) -> str:
-        return f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+        return f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
 
     return column.astype(object).map(label, na_action="ignore")
 

@@ -26,7 +26,8 @@ _common = shared.bundle(
         "--model",
         metavar="NAME",
         multiple=True,
-        help="flux-limited (the default), porous, fisher, all, or your own as FILE.py:CLASS. Repeat it to rank several.",
+        help="flux-limited (the default), porous, fisher, all, or your own as FILE.py:CLASS. "
+        "Repeat it to rank several.",
     ),
     click.option(
         "--fix",
@@ -105,7 +106,8 @@ def speeds(**arguments: Any) -> None:
 @click.option(
     "--measure",
     type=click.Choice(["position", "half-width", "radius", "width"]),
-    help="What was measured: a front, half a strip, a round colony, or a closing wound.  [default: from the header]",
+    help="What was measured: a front, half a strip, a round colony, or a closing wound.  "
+    "[default: from the header]",
 )
 @click.option(
     "--start-time", type=float, default=0.0, show_default=True, help="When the front was released."
@@ -179,7 +181,8 @@ def _run(
         click.echo(str(calibration))
         if count := sum(len(each.warnings) for each in calibration.fits):
             inform(
-                f"Warning: heed the {count} warning{'s' * (count > 1)} in the report before using these numbers."
+                f"Warning: heed the {count} warning{'s' * (count > 1)} in the report before using "
+                "these numbers."
             )
     if out:
         _save(calibration, out, [file.name for file in files])

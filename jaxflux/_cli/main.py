@@ -2,6 +2,7 @@
 
 import errno
 import re
+import sys
 import warnings
 from typing import Any
 
@@ -32,6 +33,9 @@ class _Failure(click.ClickException):
 
 class _Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        # Units and labels may not fit the terminal's encoding.
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", TrustWarning)

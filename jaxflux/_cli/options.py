@@ -103,7 +103,8 @@ run_options = bundle(
     click.option(
         "--left",
         metavar="KIND=VALUE",
-        help="influx=J or value=U; in place of the number, a table of time and value.  [default: a wall]",
+        help="influx=J or value=U; in place of the number, a table of time and value.  [default: "
+        "a wall]",
     ),
     click.option("--right", metavar="KIND=VALUE", help="Likewise at the right end."),
     click.option("--decay-rate", type=float, help="The rate of an added linear loss."),

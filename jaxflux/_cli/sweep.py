@@ -40,7 +40,8 @@ _MAX_MEMBERS = 10**7
 @click.option(
     "--keep",
     type=click.Choice(["speed", "front", "final", "profiles"]),
-    help="Keep only the speed, also the front against time, also the final profile, or all profiles.  [default: final for NetCDF, otherwise front]",
+    help="Keep only the speed, also the front against time, also the final profile, or all "
+    "profiles.  [default: final for NetCDF, otherwise front]",
 )
 @shared.run_options
 @shared.computing

@@ -69,7 +69,8 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
             ) from None
         text = content.decode("cp1252", errors="replace")
         notes.append(
-            "The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, give --encoding."
+            "The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, "
+            "give --encoding."
         )
     if re.search(r"[\x00-\x08]", text.rstrip("\x00")):
         raise InputError("It is not a text table. Save it as CSV or xlsx.")
@@ -80,11 +81,14 @@ def _split(lines: list[str], delimiter: str) -> Rows:
     if delimiter == " ":
         # A unit in brackets belongs to the word before it.
         token = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?')
-        return {n: [cell.strip('"') for cell in token.findall(line.lstrip("# "))] for n, line in enumerate(lines, 1)
-                if not re.match(r"\s*#\s*[-+.\d]", line)}  # fmt: skip
+        return {
+            number: [cell.strip('"') for cell in token.findall(line.lstrip("# "))]
+            for number, line in enumerate(lines, 1)
+            if not re.match(r"\s*#\s*[-+.\d]", line)  # Data that were commented out.
+        }
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
-        return {reader.line_num: row for row in reader}
+        return dict((reader.line_num, row) for row in reader)  # noqa: C402
     except csv.Error as error:
         raise InputError(
             f"Line {reader.line_num} cannot be split: {error}. Check its quotes."
@@ -112,7 +116,8 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         headers = [line for line in lines[: lines.index(pairs[0])] if re.search(r"[^\W\d]", line)]
         if not headers and decimal is None:
             raise InputError(
-                f"Is '{pairs[0].strip()}' one number or two? Give --decimal , for one, or --delimiter , for two."
+                f"Is '{pairs[0].strip()}' one number or two? Give --decimal , for one, or "
+                "--delimiter , for two."
             )
         if decimal == "," or (decimal is None and "," not in headers[-1]):
             return ";"

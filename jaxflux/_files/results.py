@@ -1,4 +1,4 @@
-"""Results as CSV, NetCDF and JSON. Each file holds its format version and the settings behind it."""
+"""Results as CSV, NetCDF and JSON. Each holds its format version and its settings."""
 
 import io
 import json

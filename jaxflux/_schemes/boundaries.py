@@ -12,7 +12,7 @@ from .._tracing import register
 
 @dataclass(frozen=True)
 class Boundary:
-    """A condition whose `value` is a number, an array (a batch) or a `jax.numpy` function of time."""
+    """A condition whose `value` is a number, a batch of them or a `jax.numpy` function of time."""
 
     value: Parameter | Callable[[Array], Array]
 

@@ -41,7 +41,7 @@ def invalid(problem: Problem) -> Array:
 
 
 def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
-    """Return the lanes whose profile is too steep for the grid, or changes too fast for the step."""
+    """Return the lanes whose profile is too steep for the grid or too quick for the step."""
     x, u, top = snapshot.x, snapshot.u, peak(snapshot.u)
     rough = snapshot.step_error > _WORST_STEP
     if snapshot.velocity is not None:
@@ -67,7 +67,7 @@ def touches_end(problem: Problem, snapshot: Snapshot) -> Array:
 
 
 def one_front(problem: Problem, snapshot: Snapshot) -> Array:
-    """Return the lanes that are filled on the left and empty on the right, with one edge between."""
+    """Return the lanes that are filled on the left, and past one edge empty."""
     filled = snapshot.u > problem.plan.front_level * peak(snapshot.u)
     if snapshot.velocity is not None:
         return lanes(filled)

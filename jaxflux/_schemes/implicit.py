@@ -1,4 +1,4 @@
-"""The general scheme: finite volumes on a fixed, even grid, with each step's equations converged."""
+"""The general scheme: finite volumes on a fixed, even grid, with each step converged."""
 
 import jax.numpy as jnp
 from jax import Array

@@ -16,7 +16,7 @@ class Speed(NamedTuple):
 
 
 def front_position(plan: Plan, snapshot: Snapshot) -> Array:
-    """Return the tracked front, or else where `u` first falls below `front_level` times its peak."""
+    """Return the tracked front, or else where `u / peak` first falls below `front_level`."""
     x, u = snapshot.x, snapshot.u
     if snapshot.velocity is not None:
         return x[-1:]

@@ -1,4 +1,4 @@
-"""Newton's method for a balance of mass in each cell, and of the front's advance if it is tracked."""
+"""Newton's method for a balance of mass in each cell, and for a tracked front's advance."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +20,7 @@ class Unknowns(NamedTuple):
     """The unknowns of a step, or their residuals."""
 
     u: Array  # (cells, lanes)
-    advance: Array | None  # How far the front has moved in this step; None on a fixed grid.
+    advance: Any  # How far the front has moved in this step; None on a fixed grid.
 
 
 class Balance(NamedTuple):
@@ -28,7 +28,7 @@ class Balance(NamedTuple):
 
     demand: Array  # The mass that each cell needs from outside. It depends on that cell alone.
     flows: Array  # The mass that crosses each face leftward. It depends on the cells beside it.
-    front: Array | None  # The residual of the front's equation. It depends on the last cell.
+    front: Any  # The residual of the front's equation. It depends on the last cell.
 
     def residual(self) -> Unknowns:
         """Return what is zero at the root."""
@@ -119,7 +119,7 @@ def _solve_linear(
     if rhs.advance is None:
         return Unknowns(solve(matrix, [rhs.u])[0], None)
 
-    row = even.front + odd.front  # type: ignore[operator]
+    row = even.front + odd.front
     column, corner = linear(still._replace(advance=jnp.ones_like(rhs.advance))).residual()
     if transposable:  # From one solve for both, JAX would take `dragged` to depend on `rhs`.
         (free,), (dragged,) = solve(matrix, [rhs.u]), solve(matrix, [column])

@@ -1,4 +1,4 @@
-"""The paper's semi-implicit scheme: mobility and growth rate from the old profile, one solve a step.
+"""The paper's semi-implicit scheme: coefficients from the old profile, and one solve a step.
 
     (u'_i - u_i) / dt = (M_{i+1/2} (u'_{i+1} - u'_i) - M_{i-1/2} (u'_i - u'_{i-1})) / dx² + f_i u'_i
 

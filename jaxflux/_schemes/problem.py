@@ -16,7 +16,7 @@ class Members(NamedTuple):
 
     model: Model
     decay_rate: Array
-    step_at: Array
+    step_at: Any
     levels: tuple[Array | None, Array | None]  # The values of constant boundary conditions.
 
     def flux(self, u: Array, u_x: Array) -> Array:
@@ -46,7 +46,7 @@ class Members(NamedTuple):
 class Inputs(NamedTuple):
     """Inputs that all lanes share and that can be differentiated."""
 
-    initial: tuple[Array, Array] | None  # Points (x, u) joined by straight lines; None for a step.
+    initial: tuple[Any, Any] | None  # Points (x, u) joined by straight lines; None for a step.
     left: Boundary | None  # A constant condition holds None here and its value in `Members`.
     right: Boundary | None
 
@@ -86,11 +86,12 @@ class Problem(NamedTuple):
 
     def boundary(self, side: int) -> Boundary | None:
         """Return the condition at the left (0) or right (1) end."""
-        condition, level = self.inputs[1 + side], self.members.levels[side]
-        return condition if level is None else type(condition)(level)  # type: ignore[misc,return-value]
+        condition: Any = self.inputs[1 + side]
+        level = self.members.levels[side]
+        return condition if level is None else type(condition)(level)
 
     def initial_at(self, x: Array) -> Array:
-        """Return the initial profile at `x`. It is flat before the first point and 0 past the last."""
+        """Return the initial profile at `x`. It is flat before its points and 0 past them."""
         if self.inputs.initial is None:
             return jnp.where(x < self.members.step_at, self.members.model.capacity, 0)
         points, values = self.inputs.initial

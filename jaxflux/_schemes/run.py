@@ -12,7 +12,7 @@ from .._status import Status
 from . import checks, implicit, measure, paper, tracking
 from .problem import Problem, Snapshot
 
-# Each has `start(problem)`, `advance(problem, state, t, duration)` and `observe(problem, state, t)`.
+# Each has `start(problem)`, `advance(problem, state, t, duration)`, `observe(problem, state, t)`.
 SCHEMES: dict[str, Any] = {"tracking": tracking, "implicit": implicit, "paper": paper}
 
 
@@ -75,7 +75,8 @@ def _summarise(problem: Problem, records: _Record, final: Snapshot) -> dict[str,
     if final.velocity is None:
         speed = measure.fitted_speed(plan, records.motion, horizon)
     else:
-        speed = measure.tracked_speed(plan, *records.motion, horizon)
+        velocity, edge = records.motion
+        speed = measure.tracked_speed(plan, velocity, edge, horizon)
     has_front = checks.one_front(problem, final)
     steady = has_front & checks.is_steady(problem, speed, records.front[-1])
 

@@ -27,7 +27,7 @@ class State(NamedTuple):
     """The solution and the memory of its step-size control."""
 
     u: Array
-    front: Array | None  # None on a fixed grid.
+    front: Any  # None on a fixed grid.
     trend: Unknowns  # The latest rate of change, which gives Newton's method its first guess.
     proposal: Array  # The next step to try.
     rejections: Array
@@ -102,9 +102,12 @@ def _try_step(
     error = jnp.sqrt(reduce_rows(jnp.add, (error / scale) ** 2) / len(u))
     negative = reduce_rows(jnp.minimum, u) < (-1e3 * float(jnp.finfo(u.dtype).eps) * scale)
     sound = converged & ~negative
-    accepted = wanted & sound & (error <= plan.rtol)
+    # As a source first fills an empty domain, the relative error is large for any step.
+    shortest = max(1e-7, 30 * float(jnp.finfo(u.dtype).eps)) * plan.dt
+    accepted = wanted & sound & ((error <= plan.rtol) | (dt <= 1.01 * shortest))
 
-    factor = jnp.where(sound, (0.8 * jnp.sqrt(plan.rtol / error)).clip(0.2, 2), 0.25)
+    proposal = dt * (0.8 * jnp.sqrt(plan.rtol / error)).clip(0.2, 2)
+    proposal = jnp.where(sound, jnp.maximum(proposal, jnp.minimum(2 * dt, shortest)), dt / 4)
     rejections = jnp.where(accepted, 0, state.rejections + wanted.astype(jnp.int32))
     reason = jnp.where(negative, jnp.int32(Status.NEGATIVE), jnp.int32(Status.NOT_CONVERGED))
     stalled = wanted & ((rejections > _MAX_REJECTIONS) | (dt < 1e-11 * t))
@@ -116,7 +119,7 @@ def _try_step(
     )
     state = jax.tree.map(lambda *pair: jnp.where(accepted, *pair), moved, state)
     return state._replace(
-        proposal=jnp.where(wanted, factor * dt, state.proposal),
+        proposal=jnp.where(wanted, proposal, state.proposal),
         rejections=rejections,
         failure=jnp.where(stalled, reason, state.failure),
     ), accepted

@@ -70,7 +70,11 @@ def library(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
     # That holds only for one right-hand side a matrix. So each side gets its own copy, made from
     # the side itself so that `vmap` over the sides alone copies the matrix too.
     rhs = jnp.stack(sides)
-    *bands, rhs = (
+    lower, diagonal, upper, rhs = (
         jnp.moveaxis(a, 1, -1) for a in (*(band[None] + 0 * rhs for band in matrix), rhs)
     )
-    return list(jnp.moveaxis(lax.linalg.tridiagonal_solve(*bands, rhs[..., None])[..., 0], -1, 1))
+    return list(
+        jnp.moveaxis(
+            lax.linalg.tridiagonal_solve(lower, diagonal, upper, rhs[..., None])[..., 0], -1, 1
+        )
+    )

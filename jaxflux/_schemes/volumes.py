@@ -33,7 +33,7 @@ def volumes(cells: Cells, dimension: int) -> Array:
 def exchange(
     problem: Problem, cells: Cells, u: Array, t: Array, dt: Array, swept: Array | None
 ) -> tuple[Array, Array]:
-    """Return the mass made in each cell and that crossing each face leftward, in `dt` at these rates.
+    """Return the mass made in each cell and that crossing each face leftward, in `dt`.
 
     `swept` is the volume that each inner face passes over meanwhile, if the faces move.
     """

@@ -64,7 +64,7 @@ def simulate(
     problem, shape = build_problem(model, scheme, "profiles", options)
     if shape:
         raise InputError(
-            f'simulate runs one case, not a batch of shape {shape}. Use sweep(..., keep="profiles").'
+            f'simulate runs one case, not a batch of {shape}. Use sweep(..., keep="profiles").'
         )
     solution = _solve(problem, shape, options.get("estimate_error"), None)
     at_wall = concrete(solution.status) == Status.BOUNDARY
@@ -117,10 +117,11 @@ def _warn(solution: Solution, problem: Problem, bare_eps: bool) -> None:
     if status is None:
         return
     named = problem.members.model.parameters
-    values = {"eps": named["diffusivity"]} if bare_eps else named
+    named = {"eps": named["diffusivity"]} if bare_eps else named
+    values: dict[str, Any] = {name: concrete(value) for name, value in named.items()}
 
     def describe(index: int) -> str:
-        text = ", ".join(f"{name}={np.ravel(concrete(v))[index]:g}" for name, v in values.items())
+        text = ", ".join(f"{name}={v[index]:g}" for name, v in values.items())
         return text if bare_eps or not status.ndim else f"member {index} ({text})"
 
     warn_once(status.ravel(), describe)

@@ -27,7 +27,7 @@ _FIELDS_AT_ONCE = 100  # A generous count of the arrays that a differentiated st
 
 def local_devices() -> list[Any]:
     """Return this process's devices, or just the one chosen with `jax.default_device`."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen]
@@ -53,7 +53,7 @@ def chunk_width(problem: Problem, count: int, workers: int) -> int:
 
 
 def map_chunks(job: Job, problem: Problem, progress: Progress | None = None) -> Any:
-    """Return `job(problem)`, computed a chunk at a time. Outputs have members as their first axis."""
+    """Return `job(problem)`, a chunk at a time. Outputs have members as their first axis."""
     # Under `jit` even plain numbers make traced results.
     if is_traced((problem, lax.optimization_barrier(np.False_))):
         return _staged(job, problem)

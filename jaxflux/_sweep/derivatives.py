@@ -57,7 +57,7 @@ def _solve_jvp(job: Job, progress: Progress | None, primals: tuple, tangents: tu
     if any(dot is not None for dot in drop_zeros(tangent.inputs)):
         problem = problem._replace(plan=replace(problem.plan, reversible=True))
         return sparse_jvp(partial(solve_chunk, job), (problem,), drop_zeros(tangent))
-    dots = drop_zeros(tangent.members)
+    dots: list[Any] = drop_zeros(tangent.members)
     by = tuple(i for i, dot in enumerate(dots) if dot is not None)
     value, slopes = solve(Job((*job.by, by)), progress, problem)
     remaining = iter(slopes)

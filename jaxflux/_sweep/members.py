@@ -1,5 +1,6 @@
 """Check the physics of a call, and lay it out as a flat batch."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -67,16 +68,30 @@ def shared_boundary(condition: Boundary | None, dtype: np.dtype) -> Boundary | N
     if not callable(function):
         return type(condition)(None)
     try:
-        # Values that the function closes over must become inputs, to be differentiated.
-        converted, closed_over = jax.closure_convert(lambda t: function(t), np.zeros((), dtype))
+        # Through a new lambda, or JAX would recall an earlier trace of the function.
+        traced = jax.make_jaxpr(lambda t: jnp.asarray(function(t)))(np.zeros((), dtype))
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise InputError(
             "A boundary's function of time must be written with jax.numpy: "
             "use jnp.where in place of `if`, and jnp.sin in place of np.sin or math.sin."
         ) from error
-    if closed_over:
-        return type(condition)(Partial(lambda values, t: converted(t, *values), closed_over))
-    return type(condition)(function if isinstance(function, Partial) else Partial(function))
+    if traced.out_avals[0].shape:
+        raise InputError("A boundary's function must return one number for one time.")
+    # What the function closes over becomes an input, so that it can be differentiated.
+    program = _Program(function, str(traced.jaxpr), traced.jaxpr)
+    return type(condition)(Partial(program, traced.consts))
+
+
+@dataclass(frozen=True)
+class _Program:
+    """A traced function of time. It is compiled anew if a variable that it reads has changed."""
+
+    function: Any
+    text: str
+    jaxpr: Any = field(compare=False)
+
+    def __call__(self, constants: list, t: jax.Array) -> jax.Array:
+        return jax.core.eval_jaxpr(self.jaxpr, constants, t)[0]
 
 
 def check_flux(members: Members) -> None:

@@ -1,12 +1,17 @@
 """The options that `simulate` and `sweep` share."""
 
+import difflib
 from collections.abc import Callable
 from typing import Any, Literal, TypedDict
 
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._errors import InputError
+from .._models.base import POSITIVE, Rule
 from .._schemes.boundaries import Boundary
+from .._tracing import as_real, is_traced, require
 
 Scheme = Literal["tracking", "implicit", "paper"]
 Keep = Literal["speed", "front", "final", "profiles"]
@@ -33,11 +38,11 @@ class Options(TypedDict, total=False):
         decay_rate: The rate `k` of an added loss `-k u`. Can be batched.
 
     The numerics:
-        cells: The number of cells; 100 when tracking, and otherwise 3000.
+        cells: The number of cells; 80 when tracking, and otherwise 3000.
         dx: Or their width; when tracking, their mean width at the start.
         dt: The time step; 0.01 for the paper's scheme. The other schemes choose their own steps
             unless it is given, and shorten it only at the start and where a step fails.
-        rtol: What their choice allows each step's first-order error estimate to be.
+        rtol: What their choice allows each step's error estimate to be; 5e-4 of the peak.
         front_level: On a fixed grid, the fraction of the peak density that marks the front; 1e-6
             for the paper's scheme, otherwise 1e-3 for a sharp front and 0.5 for a smooth one.
         estimate_error: Also run at twice the resolution, for `speed_error` and `front_error`.
@@ -60,3 +65,37 @@ class Options(TypedDict, total=False):
     rtol: float | None
     front_level: float | None
     estimate_error: bool | None
+
+
+def known_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that were given, if they exist and do not clash."""
+    names = list(Options.__annotations__)
+    for name in options.keys() - names:
+        close = difflib.get_close_matches(name, names, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(names)}."
+        raise InputError(f"There is no option {name!r}. {hint}")
+    options = {name: value for name, value in options.items() if value is not None}
+    for pair in (("initial", "step_at"), ("times", "save_every"), ("cells", "dx"), ("dt", "rtol")):
+        if options.keys() >= set(pair):
+            raise InputError("Give {} or {}, not both.".format(*pair))
+    return options
+
+
+def choice(name: str, value: Any, choices: Any) -> str:
+    """Return `value` if it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
+    return value
+
+
+def number(options: dict[str, Any], name: str, default: float, rule: Rule = POSITIVE) -> float:
+    """Return an option that must be one plain number."""
+    if name not in options:
+        return default
+    value = as_real(options[name], name)
+    if is_traced(value) or np.ndim(value):
+        raise InputError(
+            f"{name} sets the grid, so it must be one plain number, not traced or batched."
+        )
+    require(value, name, *rule)
+    return float(value)

@@ -1,6 +1,5 @@
-"""Turn a call's options into a checked `Problem`. Every default and every size limit is here."""
+"""Turn a call's options into a checked `Problem`."""
 
-import difflib
 import math
 from dataclasses import replace
 from numbers import Integral
@@ -11,23 +10,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError
-from .._models.base import FINITE, NOT_NEGATIVE, POSITIVE, Model, Rule
+from .._models.base import FINITE, Model, Rule
 from .._schemes.problem import Inputs, Members, Plan, Problem
 from .._schemes.run import SCHEMES
-from .._tracing import as_real, concrete, is_traced, require
+from .._tracing import concrete, is_traced, require
 from . import initial as profiles
-from .members import build_members, check_flux, shared_boundary
-from .options import DIMENSIONS, Options
+from .members import PAPER_STEP, build_members, check_flux, shared_boundary
+from .options import DIMENSIONS, choice, known_options, number
+from .schedule import MIN_STOPS, schedule
 
 MAX_CELLS = 10**6
-MAX_SAVES = 10**6
 MAX_CELL_STEPS = 10**11  # For one member.
 MAX_RESULT_BYTES = 8 * 10**9
 
-_PAPER = {"t_end": 15.0, "length": 30.0, "cells": 3000, "steps": 1500, "saves": 150}
+_PAPER = {"length": 30.0, "cells": 3000}
 _TRACKED_CELLS = 80
-_RTOL = 5e-4
-_MIN_STOPS = 30  # However few times are saved, the speed is measured from at least this many.
 _KEEPS = ("speed", "front", "final", "profiles")
 
 
@@ -37,15 +34,15 @@ def prepare(
     keep: str,
     options: dict[str, Any],
     paper_units: bool = False,
-    min_stops: int = _MIN_STOPS,
+    min_stops: int = MIN_STOPS,
 ) -> tuple[Problem, tuple[int, ...]]:
     """Return the problem and the batch's shape. `paper_units` says the call gave a bare eps."""
-    options = _known_options(options)
-    _choice("keep", keep, _KEEPS)
+    options = known_options(options)
+    choice("keep", keep, _KEEPS)
     members, shape = build_members(model, options)
     check_flux(members)
     dtype = members.step_at.dtype
-    dimension = DIMENSIONS[_choice("geometry", options.get("geometry", "planar"), DIMENSIONS)]
+    dimension = DIMENSIONS[choice("geometry", options.get("geometry", "planar"), DIMENSIONS)]
     origin, length = _domain(options, dimension)
     scheme = _pick_scheme(scheme, members, options, origin, length)
     cells = _cell_count(scheme, options, origin, length, paper_units)
@@ -63,9 +60,9 @@ def prepare(
 
     sharp_level = 1e-6 if scheme == "paper" else 1e-3
     fraction: Rule = (lambda level: (level > 0) & (level < 1), "between 0 and 1")
-    level = _number(options, "front_level", sharp_level if model.sharp_front else 0.5, fraction)
+    level = number(options, "front_level", sharp_level if model.sharp_front else 0.5, fraction)
     plan = Plan(
-        **_schedule(scheme, options, paper_units, min_stops),
+        **schedule(scheme, options, paper_units, min_stops),
         **{"origin": origin, "length": length, "front_level": level},  # type: ignore[arg-type]
         scheme=scheme,
         cells=cells,
@@ -85,7 +82,7 @@ def prepare(
 
 def refined(plan: Plan) -> Plan:
     """Return the plan at twice the resolution in space and in time."""
-    dt = plan.dt
+    dt: Any = plan.dt
     if plan.scheme == "paper" or np.isinf(plan.rtol):
         dt = np.minimum(dt, plan.durations.max())
     return replace(plan, cells=2 * plan.cells, dt=dt / 2, rtol=plan.rtol / 4)
@@ -96,8 +93,8 @@ def check_size(plan: Plan, count: int, dtype: np.dtype) -> None:
     work = plan.cells * float(plan.times[-1] / plan.dt)
     if work > MAX_CELL_STEPS:
         raise InputError(
-            f"The run needs {work:.1e} cell-steps a member, past the limit of {MAX_CELL_STEPS:.0e}. "
-            "Use fewer cells, a larger dt or a smaller t_end."
+            f"The run needs {work:.1e} cell-steps a member, past the limit of "
+            f"{MAX_CELL_STEPS:.0e}. Use fewer cells, a larger dt or a smaller t_end."
         )
     saves, points = len(plan.reported), plan.cells + 2
     kept = {"speed": 0, "front": saves, "final": saves + points, "profiles": saves * (points + 1)}
@@ -108,37 +105,6 @@ def check_size(plan: Plan, count: int, dtype: np.dtype) -> None:
             f'{MAX_RESULT_BYTES / 1e9:g} GB. Keep less (keep="speed"), save fewer times, or split '
             "the batch."
         )
-
-
-def _known_options(options: dict[str, Any]) -> dict[str, Any]:
-    names = list(Options.__annotations__)
-    for name in options.keys() - names:
-        close = difflib.get_close_matches(name, names, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(names)}."
-        raise InputError(f"There is no option {name!r}. {hint}")
-    options = {name: value for name, value in options.items() if value is not None}
-    for pair in (("initial", "step_at"), ("times", "save_every"), ("cells", "dx"), ("dt", "rtol")):
-        if options.keys() >= set(pair):
-            raise InputError("Give {} or {}, not both.".format(*pair))
-    return options
-
-
-def _choice(name: str, value: Any, choices: Any) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
-    return value
-
-
-def _number(options: dict[str, Any], name: str, default: float, rule: Rule = POSITIVE) -> float:
-    if name not in options:
-        return default
-    value = as_real(options[name], name)
-    if is_traced(value) or np.ndim(value):
-        raise InputError(
-            f"{name} sets the grid, so it must be one plain number, not traced or batched."
-        )
-    require(value, name, *rule)
-    return float(value)
 
 
 def _cast(leaf: Any, dtype: np.dtype, even_integers: bool) -> Any:
@@ -158,8 +124,8 @@ def _domain(options: dict[str, Any], dimension: int) -> tuple[float, float]:
     x = None if points is None else concrete(points[0])
     if points is not None and x is None and not options.keys() >= {"origin", "length"}:
         raise InputError("Under jit or vmap, traced initial positions need origin and length.")
-    origin = _number(options, "origin", 0.0 if x is None else float(x[0]), FINITE)
-    length = _number(options, "length", _PAPER["length"] if x is None else float(x[-1]) - origin)
+    origin = number(options, "origin", 0.0 if x is None else float(x[0]), FINITE)
+    length = number(options, "length", _PAPER["length"] if x is None else float(x[-1]) - origin)
     if length <= 0:
         raise InputError(f"origin={origin:g} lies past the last initial point.")
     if dimension > 1 and origin < 0:
@@ -176,9 +142,9 @@ def _pick_scheme(
 ) -> str:
     """Return the named scheme if it suits the problem, or else the best one that does."""
     if scheme is not None:
-        _choice("scheme", scheme, SCHEMES)
+        choice("scheme", scheme, SCHEMES)
     if scheme == "paper":
-        extras = [name for name in ("left", "right", "rtol") if name in options]
+        extras: list[str] = [name for name in ("left", "right", "rtol") if name in options]
         extras += ["geometry"] if options.get("geometry", "planar") != "planar" else []
         if extras:
             raise InputError(f'The paper\'s scheme takes no {extras[0]}. Use scheme="implicit".')
@@ -210,80 +176,21 @@ def _cell_count(
     if scheme == "tracking" and "dx" not in options:
         cells = options.get("cells", _TRACKED_CELLS)
     elif "dx" in options or (paper_units and "cells" not in options):
-        dx = _number(options, "dx", _PAPER["length"] / _PAPER["cells"])
+        dx = number(options, "dx", _PAPER["length"] / _PAPER["cells"])
         if scheme == "tracking" and "initial" not in options:
-            step = concrete(options.get("step_at", 10.0))
+            step = concrete(options.get("step_at", PAPER_STEP))
             length = length if step is None else float(step.max()) - origin
         cells = round(min(length / dx, 1e18))
         if scheme != "tracking" and "dx" in options and abs(cells * dx - length) > 0.01 * length:
             raise InputError(f"dx={dx:g} does not divide the length of {length:g}.")
     else:
         cells = options.get("cells", _PAPER["cells"])
-    if not isinstance(cells, Integral) or not 4 <= cells <= MAX_CELLS:
+    if not isinstance(cells, Integral) or not 4 <= int(cells) <= MAX_CELLS:
         raise InputError(
             f"The grid must have a whole number of cells from 4 to {MAX_CELLS:,}, not {cells}. "
             "Change cells, dx or length."
         )
     return int(cells)
-
-
-def _schedule(
-    scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int
-) -> dict[str, Any]:
-    """Return the plan's stops and its control of the time step."""
-    asked = _asked_times(options)
-    t_end = _number(options, "t_end", _PAPER["t_end"] if asked is None else asked[-1])
-    if t_end == 0 or (asked is not None and asked[-1] > t_end):
-        raise InputError("The run must end after time 0, and no earlier than the last of times.")
-    unit = _PAPER["t_end"] if paper_units else t_end
-    fixed = scheme == "paper" or "dt" in options
-    dt = _number(options, "dt", unit / _PAPER["steps"] if fixed else t_end / _MIN_STOPS)
-
-    def every(interval: float, whole_steps: bool) -> np.ndarray:
-        if whole_steps and fixed:  # A stop between two steps would shorten them.
-            interval = dt * max(round(interval / dt), 1)
-        count = math.ceil(min(t_end / interval, 1e18) - 1e-6)
-        if count > MAX_SAVES:
-            raise InputError(
-                f"The run would save {count:,} times, past the limit of {MAX_SAVES:,}. "
-                "Use a larger save_every, or give times."
-            )
-        return np.append(interval * np.arange(max(count, 1)), t_end)
-
-    saved = asked
-    if saved is None:
-        interval = _number(options, "save_every", unit / _PAPER["saves"])
-        saved = every(interval, "save_every" not in options)
-    stops = np.union1d(saved, [0, t_end])
-    if np.diff(stops).max() > t_end / min_stops * 1.001:
-        extra = every(t_end / min_stops, True)
-        after = np.searchsorted(stops, extra).clip(1, len(stops) - 1)
-        apart = np.minimum(extra - stops[after - 1], stops[after] - extra) > 1e-3 * t_end
-        stops = np.union1d(stops, extra[apart])
-    if len(stops) < 4:
-        raise InputError(f"dt={dt:g} leaves fewer than three steps before t_end={t_end:g}.")
-    reported = np.searchsorted(stops, saved).astype(np.int32)
-    judged = stops > 2 / 3 * t_end
-    if asked is not None:
-        judged[reported[saved > 0]] = True
-    rtol = math.inf if fixed else _number(options, "rtol", _RTOL)
-    return {
-        "times": stops, "durations": np.diff(stops), "judged": judged, "reported": reported,
-        "dt": dt, "rtol": rtol,
-    }  # fmt: skip
-
-
-def _asked_times(options: dict[str, Any]) -> np.ndarray | None:
-    if "times" not in options:
-        return None
-    times = as_real(options["times"], "times")
-    if is_traced(times):
-        raise InputError("times sets the schedule, so it must be plain numbers, not traced.")
-    require(times, "times", *NOT_NEGATIVE)
-    times = np.atleast_1d(np.asarray(times, float))
-    if times.ndim > 1 or len(times) > MAX_SAVES or (np.diff(times) <= 0).any():
-        raise InputError(f"times must be a flat, increasing list of at most {MAX_SAVES:,} values.")
-    return times
 
 
 def _check_positivity(problem: Problem) -> None:

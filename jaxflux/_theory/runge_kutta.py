@@ -43,7 +43,7 @@ def integrate(change: Callable[[Array, Any], Array], start: Array, path: Any) ->
     weights = jnp.asarray(_TABLEAU.T, start.dtype).reshape(7, 7, *[1] * start.ndim)
 
     # A loop over the stages compiles several times as fast as seven copies of `change`.
-    def stage(states: Array, entry: tuple[Array, Array, Any]) -> tuple[Array, None]:
+    def stage(states: Array, entry: tuple) -> tuple[Array, None]:
         previous, weight, point = entry
         state = lax.dynamic_index_in_dim(states, previous, keepdims=False)
         return states + weight * change(state, point)[None], None

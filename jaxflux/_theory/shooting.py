@@ -72,7 +72,7 @@ def _find_edge_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         point = (edge, *primals)
 
         def along(value: Array) -> Array:
-            return mismatch(*point[:index], value, *point[index + 1 :])
+            return mismatch(*(value if i == index else other for i, other in enumerate(point)))
 
         return jax.jvp(along, (point[index],), (jnp.ones_like(edge),))[1]
 

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from .._tracing import as_eps, float_dtype
 from . import shooting
 
-# Stand-ins that keep the unused branch finite. They need only lie on either side of the critical eps.
+# Stand-ins that keep the unused branch finite. They lie on either side of the critical eps.
 _SURELY_JUMP = 3.25
 _SURELY_CONTINUOUS = 1.0
 

@@ -34,7 +34,12 @@ def test_simulate_reads_a_profile_and_a_source_and_draws(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "start.csv").write_text("x;u\n0;0,5\n10;0,5\n")
     (tmp_path / "source.txt").write_text("0 0\n2 1\n")
-    cli(*["simulate", "--model", "fisher", "--set", "growth_rate=0", "--initial", "start.csv", "--left", "influx=source.txt", "--times", "0", "1", "2", "--cells", "50", "--out", "run.csv", "--profiles", "a.png", "--front", "b.pdf", "--kymograph", "c.svg", "--animation", "d.gif"])  # fmt: skip
+    command = """
+        simulate --model fisher --set growth_rate=0 --initial start.csv --left influx=source.txt
+        --times 0 1 2 --cells 50 --out run.csv --profiles a.png --front b.pdf --kymograph c.svg
+        --animation d.gif
+    """
+    cli(*command.split())
     assert_allclose(pd.read_csv("run.csv").groupby("t").mass.first(), [5, 5.25, 6], rtol=1e-12)
     assert len(list(tmp_path.iterdir())) == 7
     with Image.open("d.gif") as movie:

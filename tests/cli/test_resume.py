@@ -10,7 +10,8 @@ from support import cli
 from jaxflux._files.checkpoint import checkpoint
 from jaxflux._sweep import api, chunks
 
-SWEEP = ["sweep", "--eps-log", "0.1", "1", "10", "--scheme", "paper", "--cells", "100", "--t-end", "0.5", "--keep", "final", "--out"]
+COMMAND = "sweep --eps-log 0.1 1 10 --scheme paper --cells 100 --t-end 0.5 --keep final --out"
+SWEEP = COMMAND.split()
 
 
 @pytest.fixture(autouse=True)

@@ -48,6 +48,7 @@ def fronts(data, **named):
         "# A comment\n" + CLEAN + "Measured by eye\nMean,354.1\n",
         CLEAN + "6,NA\n8,\n",
         CLEAN.replace("Time (h),Front (µm)", "Time,Front\nh,µm"),
+        CLEAN.replace("µm)", "µm)\nh,-"),
         CLEAN.replace("4,", "Time (h),Front (µm)\n4,"),
     ],
 )

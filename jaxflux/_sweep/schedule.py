@@ -1,0 +1,76 @@
+"""When a run stops to measure, and how it chooses its steps in between."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._models.base import NOT_NEGATIVE
+from .._tracing import as_real, is_traced, require
+from .options import number
+
+MAX_SAVES = 10**6
+MIN_STOPS = 30  # However few times are saved, the speed is measured from at least this many.
+
+_PAPER = {"t_end": 15.0, "steps": 1500, "saves": 150}
+_RTOL = 5e-4
+
+
+def schedule(
+    scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int
+) -> dict[str, Any]:
+    """Return the plan's stops and its control of the time step."""
+    asked = _asked_times(options)
+    t_end = number(options, "t_end", _PAPER["t_end"] if asked is None else asked[-1])
+    if t_end == 0 or (asked is not None and asked[-1] > t_end):
+        raise InputError("The run must end after time 0, and no earlier than the last of times.")
+    unit = _PAPER["t_end"] if paper_units else t_end
+    fixed = scheme == "paper" or "dt" in options
+    dt = number(options, "dt", unit / _PAPER["steps"] if fixed else t_end / MIN_STOPS)
+
+    def every(interval: float, whole_steps: bool) -> np.ndarray:
+        if whole_steps and fixed:  # A stop between two steps would shorten them.
+            interval = dt * max(round(interval / dt), 1)
+        count = math.ceil(min(t_end / interval, 1e18) - 1e-6)
+        if count > MAX_SAVES:
+            raise InputError(
+                f"The run would save {count:,} times, past the limit of {MAX_SAVES:,}. "
+                "Use a larger save_every, or give times."
+            )
+        return np.append(interval * np.arange(max(count, 1)), t_end)
+
+    saved = asked
+    if saved is None:
+        interval = number(options, "save_every", unit / _PAPER["saves"])
+        saved = every(interval, "save_every" not in options)
+    stops = np.union1d(saved, [0, t_end])
+    if np.diff(stops).max() > t_end / min_stops * 1.001:
+        extra = every(t_end / min_stops, True)
+        after = np.searchsorted(stops, extra).clip(1, len(stops) - 1)
+        apart = np.minimum(extra - stops[after - 1], stops[after] - extra) > 1e-3 * t_end
+        stops = np.union1d(stops, extra[apart])
+    if len(stops) < 4:
+        raise InputError(f"dt={dt:g} leaves fewer than three steps before t_end={t_end:g}.")
+    reported = np.searchsorted(stops, saved).astype(np.int32)
+    judged = stops > 2 / 3 * t_end
+    if asked is not None:
+        judged[reported[saved > 0]] = True
+    rtol = math.inf if fixed else number(options, "rtol", _RTOL)
+    return {
+        "times": stops, "durations": np.diff(stops), "judged": judged, "reported": reported,
+        "dt": dt, "rtol": rtol,
+    }  # fmt: skip
+
+
+def _asked_times(options: dict[str, Any]) -> np.ndarray | None:
+    if "times" not in options:
+        return None
+    times = as_real(options["times"], "times")
+    if is_traced(times):
+        raise InputError("times sets the schedule, so it must be plain numbers, not traced.")
+    require(times, "times", *NOT_NEGATIVE)
+    times = np.atleast_1d(np.asarray(times, float))
+    if times.ndim > 1 or len(times) > MAX_SAVES or (np.diff(times) <= 0).any():
+        raise InputError(f"times must be a flat, increasing list of at most {MAX_SAVES:,} values.")
+    return times
