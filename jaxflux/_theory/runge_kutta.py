@@ -1,10 +1,10 @@
 """Fixed-step integration of order six, on paths that crowd their steps where waves need them."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
@@ -40,18 +40,12 @@ def integrate(change: Callable[[Array, Any], Array], start: Array, path: Any) ->
 
     The leaves of `path` have shape (steps, 7, ...), and `point` is their entry for one stage.
     """
-    weights = jnp.asarray(_TABLEAU.T, start.dtype).reshape(7, 7, *[1] * start.ndim)
 
-    # A loop over the stages compiles several times as fast as seven copies of `change`.
-    def stage(states: Array, entry: tuple) -> tuple[Array, None]:
-        previous, weight, point = entry
-        state = lax.dynamic_index_in_dim(states, previous, keepdims=False)
-        return states + weight * change(state, point)[None], None
-
-    def step(state: Array, points: Any) -> tuple[Array, Array]:
-        states = jnp.broadcast_to(state, (7, *state.shape))
-        previous = np.maximum(np.arange(7, dtype=np.int32) - 1, 0)
-        state = lax.scan(stage, states, (previous, weights, points))[0][-1]
+    def step(start: Array, points: Any) -> tuple[Array, Array]:
+        state, changes = start, []
+        for stage, weights in enumerate(_TABLEAU.tolist()):
+            changes.append(change(state, jax.tree.map(itemgetter(stage), points)))
+            state = start + sum(w * each for w, each in zip(weights, changes, strict=False) if w)
         return state, state
 
     return lax.scan(step, start, jax.tree.map(lambda leaf: leaf.astype(start.dtype), path))[1]

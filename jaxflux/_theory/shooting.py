@@ -18,6 +18,7 @@ from jax import Array, lax
 from .runge_kutta import integrate, logit_path
 
 _STEPS = 72
+_CHUNK = 512
 # The shots start this many e-folds from φ = 0 and φ = 1. Errors made there die out on the way in.
 _DEPTHS = (17.0, 10.0)
 
@@ -46,6 +47,20 @@ def mismatch(edge: Array, eps: Array, exponent: Array | None = None) -> Array:
 def find_edge(eps: Array, exponent: Array | None) -> Array:
     """Return the root of `mismatch`, or `steepest_edge` if there is none below that."""
 
+    def in_chunks(*problems: Any) -> Array:
+        # A chunk stays in the cache, and need not wait for the slowest root of all.
+        count, spare = len(eps), -len(eps) % _CHUNK
+        chunks = jax.tree.map(
+            lambda a: jnp.pad(a, (0, spare), "edge").reshape(-1, _CHUNK), problems
+        )
+        return lax.map(lambda chunk: _newton(*chunk), chunks).ravel()[:count]
+
+    if len(eps) <= _CHUNK:
+        return _newton(eps, exponent)
+    return lax.platform_dependent(eps, exponent, cpu=in_chunks, default=_newton)
+
+
+def _newton(eps: Array, exponent: Array | None) -> Array:
     def improve(edge: Array) -> Array:
         gap, slope = jax.jvp(lambda w: mismatch(w, eps, exponent), (edge,), (jnp.ones_like(edge),))
         step = -gap / jnp.abs(slope)
