@@ -19,6 +19,6 @@ class RelativisticHeat(jf.Model):
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    limits = jnp.array([1.0, 2.0, 4.0])
-    run = jf.sweep(RelativisticHeat(diffusivity=0.05, max_speed=limits), t_end=400.0, length=250.0)
+    limits = jnp.array([2.0, 4.0, 8.0])
+    run = jf.sweep(RelativisticHeat(diffusivity=0.25, max_speed=limits), t_end=200.0, length=250.0)
     print("max_speed", limits, "gives speeds", run.speed)

@@ -38,6 +38,8 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
         return function(*args), [leaf.ravel()[0] > 0 for leaf in jax.tree.leaves(args)]
 
     def marked(*args: Any) -> Result:
+        # Behind a barrier, or XLA would copy constants into the kernel and leave arguments unused.
+        args = lax.optimization_barrier(args)
         outputs = set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
         return lax.optimization_barrier(outputs)[0]
 

@@ -71,6 +71,13 @@ def test_a_boundary_function_sees_a_variable_that_has_changed():
         assert run.mass[-1] == pytest.approx(2 * rates[0])
 
 
+@unwarned
+def test_a_pulled_front_is_resolved_in_its_tail_or_flagged():
+    run = jf.sweep(jf.Fisher(diffusivity=[0.25, 0.02]), t_end=200.0, length=250.0)
+    assert run.status.tolist() == [jf.Status.OK, jf.Status.UNDER_RESOLVED]
+    assert run.speed[0] == pytest.approx(1 - 0.75 / 167, rel=2e-3)  # With Bramson's delay.
+
+
 def test_two_fronts_meet_over_a_background():
     x = np.linspace(-10, 10, 21)
     run = jf.simulate(0.5, initial=(x, np.where(abs(x) > 4, 1.3, 0.01)), cells=400)

@@ -135,5 +135,8 @@ def _widening(search: Search) -> np.ndarray | None:
         added = (shift(best, changes, active)[i] ** 2).sum()
         return float(np.sqrt(1 + added / (search.noise * own[active[:i].sum()])))
 
-    # Along a profile another parameter may run into its bound, so allow for any one being held.
-    return np.array([max(factor(i, held) for held in range(len(loose))) for i in range(len(loose))])
+    # Along a profile another parameter may run into its limit, and from there on be held.
+    errors = np.sqrt(search.noise * np.diag(covariance(best)))
+    room = best.z - [axis.bounds[0] for axis in objective.axes]
+    held = [-1, *np.flatnonzero(room < 3 * errors)]
+    return np.array([max(factor(i, each) for each in held) for i in range(len(loose))])

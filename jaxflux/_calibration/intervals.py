@@ -52,6 +52,12 @@ def _walk(
         ]
         return min(point, *refits, key=height) if refits else point
 
+    def fenced(point: Point) -> bool:
+        """Return whether the fit is poor only because another parameter may go no further."""
+        at_fence = (np.abs(point.z - bounds) < 1e-3) & (np.abs(bounds) > 1e-6)  # 0 is a true limit.
+        pushing = np.abs(2 * point.residuals @ point.jacobian) > 0.1 * rise
+        return bool(np.delete(at_fence.any(axis=0) & pushing, index).any())
+
     # Other minima that fit well enough belong to the interval, whatever lies between.
     inside = max((p for p in minima if height(p) < 1), key=lambda p: direction * p.z[index])
     outside: Point | None = None
@@ -69,8 +75,9 @@ def _walk(
             if min(1 - height(inside), far - 1) < 0.01 or abs(gap) < 1e-3 * abs(
                 here - best.z[index]
             ):
-                solved = np.isfinite(far)
-                return (here + part * gap if solved else None), visited, bool(solved)
+                solved = bool(np.isfinite(far))
+                closed = solved and not fenced(outside)
+                return (here + part * gap if closed else None), visited, solved
             to = here + gap * (
                 part if far < 1.5 and len(visited) < 6 else np.clip(part, 0.25, 0.75)
             )

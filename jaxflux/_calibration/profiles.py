@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from scipy import ndimage
 
 from .._errors import InputError
 from .._schemes.problem import Problem
@@ -83,7 +84,9 @@ class _Profiles(Experiment):
 
         # The first profile is continued flat to any position that was measured only later.
         self.x = np.union1d(first.index, rows["position"].agg(["min", "max"]))
-        self.u = np.interp(self.x, first.index, first.clip(lower=0))
+        self.empty = _is_empty(first.to_numpy())
+        self.zeroed = int(((first < 0) | (self.empty & (first != 0))).sum())
+        self.u = np.interp(self.x, first.index, first.clip(lower=0) * ~self.empty)
         elapsed = self.times - self.times[0]
         scales = Scales(np.ptp(self.x) / 8, elapsed[-1], rows["density"].max())
         self.axes = candidate.axes(scales)
@@ -101,6 +104,7 @@ class _Profiles(Experiment):
         predicted, status, run = simulated.inspect(
             _observe, problem, self.named(values), self.places
         )
+        status = Status.OK if status == Status.BOUNDARY else status  # Here the ends are walls.
         time = np.repeat(self.times, run["x"].shape[1])
         return (
             predicted,
@@ -125,10 +129,10 @@ class _Profiles(Experiment):
         return np.nan_to_num(np.stack([predicted(self.u + errors * p) - centre for p in probes], 1))
 
     def annotate(self, fit: Fit) -> None:
-        below = int((self.start.groupby("position")["density"].mean() < 0).sum())
-        if below:
+        if self.zeroed:
             fit.notes.append(
-                f"The model starts from 0 at {below} negative points of the first profile."
+                f"The model starts from 0 at {self.zeroed} points of the first profile, which are "
+                "negative or only scatter about 0."
             )
 
     def _predict(self, problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +155,21 @@ class _Profiles(Experiment):
             ripples = np.abs(np.diff(points["density"].mean(), n=3))
             rough = np.median(ripples) / (0.6745 * np.sqrt(20)) if len(ripples) > 2 else noise
             errors = min(rough, noise) * counts
-        return np.interp(self.x, counts.index, errors)
+        return np.interp(self.x, counts.index, errors * ~self.empty)
+
+
+def _is_empty(density: np.ndarray) -> np.ndarray:
+    """Return the long stretches of a profile that only scatter about zero.
+
+    Their positive noise would otherwise seed growth where there is nothing.
+    """
+    empty = np.zeros(len(density), bool)
+    if (density < 0).any():
+        noise = np.sqrt(np.mean(density[density < 0] ** 2))
+        for (stretch,) in ndimage.find_objects(ndimage.label(density < 4 * noise)[0]):
+            values = density[stretch]
+            empty[stretch] = len(values) >= 6 and np.median(values) < 3 * noise / len(values) ** 0.5
+    return empty
 
 
 def _observe(problem: Problem, named: dict[str, Array], places: Any) -> tuple[Array, dict]:

@@ -61,7 +61,13 @@ def likelihood(result: Fit, parameter: str, ax: Axes | None = None) -> Axes:
     ax = axes(ax)
     rows = result.likelihood[result.likelihood["parameter"] == parameter].sort_values("value")
     estimate = result.parameters[parameter]
-    ax.plot(rows["value"], rows["rise"], "o-", ms=3)
+    # The root of the rise is nearly linear between the points that were computed.
+    steps = np.linspace(0, len(rows) - 1, 20 * len(rows) - 19)
+    value, root = (
+        np.interp(steps, range(len(rows)), column)
+        for column in (rows["value"], np.sqrt(rows["rise"].clip(lower=0)))
+    )
+    ax.plot(value, root**2, "o-", ms=3, markevery=20)
     ax.axhline(1, color="black", ls="--", lw=0.8)
     for end in {estimate.lower, estimate.upper} - {None}:
         ax.axvline(end, color="grey", lw=0.8)  # type: ignore[arg-type]

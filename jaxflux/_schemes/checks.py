@@ -48,6 +48,7 @@ def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
         # The cells next to the front are too small to matter, and a jump leaves ripples in them.
         bend = peak(jnp.diff(u[1 : len(u) - 1 - len(u) // 16], n=2, axis=0))
         return {Status.UNDER_RESOLVED: rough | (bend > _SHARPEST_BEND * top)}
+    rough |= _coarse_tail(problem) & lanes(u < 0.01 * top)
     rise = jnp.abs(jnp.diff(u, axis=0))
     at_face, slope = (u[:-1] + u[1:]) / 2, rise / jnp.diff(x, axis=0)
     flux = problem.members.flux
@@ -56,6 +57,14 @@ def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
         Status.JUMP: lanes(saturated & (rise > 0.01 * top)),
         Status.UNDER_RESOLVED: rough | (peak(rise) > _STEEPEST * top),
     }
+
+
+def _coarse_tail(problem: Problem) -> Array:
+    """Return the lanes in which a pulled front would be some 0.5% too fast, or more."""
+    members, plan = problem.members, problem.plan
+    pull, dx = members.pull(), plan.length / plan.cells
+    long_steps = jnp.isinf(plan.rtol) & (pull * jnp.minimum(plan.dt, plan.durations.max()) > 0.18)
+    return long_steps | (pull * dx**2 > 0.12 * members.diffusivity(plan.length))
 
 
 def touches_end(problem: Problem, snapshot: Snapshot) -> Array:

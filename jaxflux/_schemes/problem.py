@@ -42,6 +42,12 @@ class Members(NamedTuple):
         low = 1e-6 * self.model.capacity
         return jnp.abs(self.model.reaction(low) / low) + self.decay_rate
 
+    def pull(self) -> Array:
+        """Return the growth rate of a smooth front's tail, which sets its speed; else 0."""
+        low = 1e-6 * self.model.capacity
+        growth = (self.source(low) - self.source(low / 2)) / (low / 2)
+        return jax.lax.stop_gradient(jnp.maximum(growth, 0)) * (not self.model.sharp_front)
+
 
 class Inputs(NamedTuple):
     """Inputs that all lanes share and that can be differentiated."""

@@ -19,7 +19,8 @@ from .newton import Balance, Unknowns, find_root, largest
 from .problem import Plan, Problem
 
 _GAMMA = 1 - 0.5**0.5
-_SPARE_ATTEMPTS = 20_000  # Between two stops, beyond what steps of `plan.dt` need.
+_SPARE_ATTEMPTS = 20_000  # Between two stops, beyond what the longest steps need.
+_TAIL_STEP = 0.05  # In growth times. It leaves an error of 0.04% in the speed.
 _MAX_REJECTIONS = 25  # In a row. Each shortens the step fourfold or more.
 
 
@@ -63,7 +64,11 @@ def start(plan: Plan, u: Array, front: Array | None) -> State:
 def advance(law: Conservation, problem: Problem, state: State, t: Array, duration: Array) -> State:
     """Return the state after `duration`. A lane that cannot go on keeps its last good state."""
     plan = problem.plan
-    allowed = (_SPARE_ATTEMPTS + 2 * duration / plan.dt).clip(max=2e9).astype(jnp.int32)
+    # The error estimate cannot see a tail that pulls the front, so its growth must bound the step.
+    bound = jnp.where(jnp.isinf(plan.rtol), jnp.inf, _TAIL_STEP / problem.members.pull())
+    allowed = (
+        (_SPARE_ATTEMPTS + 2 * duration / jnp.fmin(plan.dt, bound)).clip(max=2e9).astype(jnp.int32)
+    )
 
     def active(carry: tuple[State, Array, Array]) -> Array:
         state, elapsed, attempts = carry
@@ -71,7 +76,7 @@ def advance(law: Conservation, problem: Problem, state: State, t: Array, duratio
 
     def attempt(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
         state, elapsed, attempts = carry
-        longest = jnp.minimum(state.proposal, _longest_step(plan, t + elapsed))
+        longest = jnp.minimum(jnp.fmin(state.proposal, bound), _longest_step(plan, t + elapsed))
         steps = step_count(duration - elapsed, longest)
         dt, wanted = (duration - elapsed) / steps, active(carry)
         state, accepted = _try_step(law, problem, state, t + elapsed, dt, wanted)

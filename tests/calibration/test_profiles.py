@@ -55,6 +55,16 @@ def test_noise_in_the_first_profile_widens_the_intervals():
     assert width(1) > 1.2 * width(0)
 
 
+def test_noise_about_zero_seeds_no_growth():
+    truth = {"diffusivity": 1000.0, "growth_rate": 0.1}
+    first = 1.5e-3 * np.clip((700 - X) / 400, 0, 1)
+    run = jf.simulate(jf.Porous(**truth, **FIX), initial=(X, first), times=TIMES)
+    density = np.array([np.interp(X, x, u) for x, u in zip(run.x, run.u, strict=True)])
+    density += np.random.default_rng(0).normal(0, 1e-5, density.shape)
+    fit = jf.fit_profiles(time=TIMES, position=X, density=density, model="porous", fix=FIX).fits[0]
+    assert {name: fit.parameters[name].value for name in truth} == pytest.approx(truth, rel=0.06)
+
+
 def test_a_users_model_fits_like_a_built_in_one():
     heat = runpy.run_path(str(ROOT / "examples" / "own_model.py"))["RelativisticHeat"]
     truth = {"diffusivity": 900.0, "growth_rate": 0.05, "max_speed": 6.0}

@@ -48,6 +48,16 @@ def test_a_speed_limit_is_found_only_where_there_is_one():
     assert "undetermined" in str(result)
 
 
+def test_an_interval_is_not_closed_by_another_parameters_search_limit():
+    data = {"speed": synthetic(np.inf) + NOISE, "growth_rate": RATES}
+    fit = jf.fit_speeds(**data, model="porous", free=["exponent"]).fits[0]
+    assert (fit.parameters["diffusivity"].lower, fit.parameters["diffusivity"].upper) == (
+        None,
+        None,
+    )
+    assert "cannot separate diffusivity and exponent" in " ".join(fit.warnings)
+
+
 def test_each_row_gets_an_eps_when_max_speed_is_fixed():
     fix = {"max_speed": 20, "growth_rate": 0.1}
     fits = jf.fit_speeds(speed=[20 * 0.66983191541, 19.9, 21], sd=0.2, fix=fix).fits

@@ -94,6 +94,14 @@ def test_transforms_compose():
 
 
 @unwarned
+def test_jit_may_hold_every_input_as_a_constant():
+    def mass():
+        return jf.sweep(0.5, **SMALL).mass
+
+    assert_allclose(jax.jit(mass)(), mass(), rtol=1e-12)
+
+
+@unwarned
 def test_keep_and_progress():
     done = []
     run = jf.sweep(np.ones((2, 3)), keep="speed", progress=done.append, **SMALL)
