@@ -84,7 +84,7 @@ class _Profiles(Experiment):
 
         # The first profile is continued flat to any position that was measured only later.
         self.x = np.union1d(first.index, rows["position"].agg(["min", "max"]))
-        self.empty = _is_empty(first.to_numpy())
+        self.empty = _stays_empty(rows, first)
         self.zeroed = int(((first < 0) | (self.empty & (first != 0))).sum())
         self.u = np.interp(self.x, first.index, first.clip(lower=0) * ~self.empty)
         elapsed = self.times - self.times[0]
@@ -158,11 +158,23 @@ class _Profiles(Experiment):
         return np.interp(self.x, counts.index, errors * ~self.empty)
 
 
-def _is_empty(density: np.ndarray) -> np.ndarray:
-    """Return the long stretches of a profile that only scatter about zero.
+def _stays_empty(rows: pd.DataFrame, first: pd.Series) -> np.ndarray:
+    """Return the stretches of the first profile that hold nothing, lest their noise seed growth.
 
-    Their positive noise would otherwise seed growth where there is nothing.
+    A faint background looks the same at first, but grows. So part of a stretch must still look
+    empty in the later half of the experiment.
     """
+    times = np.unique(rows["time"])
+    confirmed = np.zeros(len(first), bool)
+    for _, later in rows[rows["time"] > np.median(times)].groupby("time"):
+        profile = later.groupby("position")["density"].mean()
+        confirmed |= first.index.isin(profile.index[_looks_empty(profile.to_numpy())])
+    stretches, _ = ndimage.label(_looks_empty(first.to_numpy()))
+    return (stretches > 0) & np.isin(stretches, stretches[confirmed])
+
+
+def _looks_empty(density: np.ndarray) -> np.ndarray:
+    """Return the long stretches of a profile that only scatter about zero."""
     empty = np.zeros(len(density), bool)
     if (density < 0).any():
         noise = np.sqrt(np.mean(density[density < 0] ** 2))
