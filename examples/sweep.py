@@ -13,4 +13,4 @@ result = jf.sweep(eps)
 print("     eps  simulated      exact  closed form  status")
 columns = eps, result.speed, jf.wave_speed(eps), jf.perturbative_speed(eps)
 for *numbers, status in zip(*columns, result.status, strict=True):
-    print("{:8.3g} {:10.6f} {:10.6f} {:12.6f} ".format(*numbers), jf.Status(int(status)).name)
+    print("{:8.3g} {:10.6f} {:10.6f} {:12.6f} ".format(*numbers), jf.Status(status).name)

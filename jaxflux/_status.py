@@ -33,6 +33,13 @@ class Status(IntEnum):
     UNREACHABLE = 12
     LOWER_BOUND = 13
 
+    @classmethod
+    def _missing_(cls, value: Any) -> "Status | None":
+        # An entry of a result is a scalar array, which not every Python's `enum` looks up.
+        if isinstance(value, int) or getattr(value, "shape", None) != ():
+            return None
+        return cls(value.item())
+
     @property
     def advice(self) -> str:
         """The cause and the cure, in words."""

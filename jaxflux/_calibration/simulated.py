@@ -56,7 +56,7 @@ def inspect(
     """Return the predictions, what is wrong with the run, and its fields."""
     named = {name: np.float64(value) for name, value in named.items()}
     predicted, fields = jax.device_get(_plain(observe, problem, named, places))
-    status = Status(int(fields["status"]))
+    status = Status(fields["status"])
     return predicted, Status.OK if status in _HARMLESS else status, fields
 
 

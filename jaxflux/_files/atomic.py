@@ -21,7 +21,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_bytes(path: Path, content: bytes | memoryview) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     """Write a whole file."""
     with whole_file(path) as scratch:
         scratch.write_bytes(content)

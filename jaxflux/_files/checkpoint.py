@@ -40,7 +40,7 @@ class Checkpoint:
         """Store a finished block."""
         buffer = io.BytesIO()
         np.savez(buffer, format=FORMAT, **block)  # type: ignore[arg-type]
-        write_bytes(self.folder / f"{start}.npz", buffer.getbuffer())
+        write_bytes(self.folder / f"{start}.npz", buffer.getvalue())
 
 
 @contextmanager

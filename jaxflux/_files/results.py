@@ -105,7 +105,7 @@ def write_result(
     # Through memory, because HDF5 does not fail cleanly on a full disk.
     buffer = io.BytesIO()
     data.to_netcdf(buffer, engine="h5netcdf")  # type: ignore[call-overload]
-    write_bytes(path, buffer.getbuffer())
+    write_bytes(path, buffer.getvalue())
 
 
 def write_csv(path: Path, table: pd.DataFrame, settings: dict[str, Any] | None = None) -> None:

@@ -57,6 +57,13 @@ def test_one_warning_covers_every_bad_member():
     assert "eps=10 and 1 more: the front moves one cell a step" in str(caught[0].message)
 
 
+@pytest.mark.parametrize("scalar", [jnp.int32, np.int32, np.array])
+def test_an_entry_of_a_result_names_its_status(scalar):
+    assert jf.Status(scalar(5)) is jf.Status.BOUNDARY
+    with pytest.raises(ValueError, match="99"):
+        jf.Status(scalar(99))
+
+
 @unwarned
 def test_new_values_compile_nothing():
     jf.sweep([0.2, 0.3], **SMALL)
