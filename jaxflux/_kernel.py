@@ -29,6 +29,14 @@ _NEEDS_RUNTIME = (
 )  # fmt: skip
 
 
+def _enabled() -> bool:
+    return os.environ.get("JAXFLUX_KERNELS") != "0"
+
+
+# XLA holds back from 512-bit vectors, which suit our loops. Only an outermost `jit` can say so.
+WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512} if _enabled() else {}
+
+
 def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     """Return `function`, run as one single-threaded kernel on the CPU. Forward mode only."""
 
@@ -45,9 +53,7 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
 
     @jax.custom_jvp
     def run(*args: Any) -> Result:
-        if os.environ.get("JAXFLUX_KERNELS") == "0" or _needs_runtime(
-            call.trace(*args).jaxpr.jaxpr
-        ):
+        if not _enabled() or _needs_runtime(call.trace(*args).jaxpr.jaxpr):
             return call(*args)[0]
         return lax.platform_dependent(*args, cpu=marked, default=lambda *args: call(*args)[0])
 
@@ -56,6 +62,14 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
         return as_kernel(partial(sparse_jvp, function))(primals, drop_zeros(tangents))
 
     return run
+
+
+def stored(value: Array) -> Array:
+    """Return `value`, computed once. XLA would recompute a cheap formula in each of its users."""
+    if jax.__version_info__ >= (0, 11):
+        return lax.optimization_barrier(value)
+    # This XLA drops barriers before it fuses, but never repeats a division. LLVM then drops that.
+    return value / lax.optimization_barrier(value.dtype.type(1))
 
 
 def reduce_rows(combine: Any, rows: Array) -> Array:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import sdirk, volumes
-from .newton import Balance, Unknowns
+from .newton import Balance, Stencil, Unknowns
 from .problem import Problem, Snapshot
 
 
@@ -30,10 +30,10 @@ def _change(problem: Problem, old: sdirk.State, z: Unknowns) -> Array:
     return (z.u - old.u) * volumes.volumes(_cells(problem), problem.plan.dimension)
 
 
-def _balance(stage: sdirk.Stage, z: Unknowns) -> Balance:
+def _balance(stage: sdirk.Stage, z: Stencil) -> Balance:
     problem, old, t, dt, carried = stage
-    made, flows = volumes.exchange(problem, _cells(problem), z.u, t, dt, None)
-    return Balance(_change(problem, old, z) - carried - made, flows, None)
+    made, flows = volumes.exchange(problem, _cells(problem), z, t, dt, None)
+    return Balance(_change(problem, old, Unknowns(z.own, None)) - carried - made, flows, None)
 
 
 def _cells(problem: Problem) -> volumes.Cells:

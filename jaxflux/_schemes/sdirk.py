@@ -15,7 +15,7 @@ from jax import Array, lax
 from .._kernel import reduce_rows
 from .._status import Status
 from .loops import repeat, step_count
-from .newton import Balance, Unknowns, find_root, largest
+from .newton import Equations, Unknowns, find_root, largest
 from .problem import Plan, Problem
 
 _GAMMA = 1 - 0.5**0.5
@@ -50,7 +50,7 @@ class Conservation(NamedTuple):
     """A scheme's equations, as the module's docstring defines them."""
 
     change: Callable[[Problem, State, Unknowns], Any]
-    balance: Callable[[Stage, Unknowns], Balance]
+    balance: Equations
 
 
 def start(plan: Plan, u: Array, front: Array | None) -> State:

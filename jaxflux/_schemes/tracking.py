@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from .._kernel import stored
 from .._models.base import speed_limit
 from . import sdirk, volumes
-from .newton import Balance, Unknowns
+from .newton import Balance, Stencil, Unknowns
 from .problem import Members, Problem, Snapshot
 
 EMPTY = 1e-12  # Below this fraction of its peak, an initial profile counts as empty.
@@ -52,25 +53,32 @@ def observe(problem: Problem, state: sdirk.State, t: Array) -> Snapshot:
     return Snapshot(x, u, mass, state.failure, state.step_error, velocity)
 
 
-@jax.jit
 def _change(problem: Problem, old: sdirk.State, z: Unknowns) -> _Change:
+    return _move(problem, old, z.u, z.advance)[1]
+
+
+@jax.jit
+def _move(
+    problem: Problem, old: sdirk.State, u: Array, advance: Array
+) -> tuple[volumes.Cells, _Change]:
+    """Return the cells once the front has advanced, and the change if they then hold `u`."""
     dimension = problem.plan.dimension
     before, old_depths = _cells(problem, old.front)
-    cells, depths = _cells(problem, old.front + z.advance)
+    cells, depths = _cells(problem, old.front + advance)
     area = volumes.mean_area(before.faces, cells.faces, dimension)
-    swept = (z.advance - (depths - old_depths)) * area
-    mass = z.u * volumes.volumes(cells, dimension) - old.u * volumes.volumes(before, dimension)
-    return _Change(mass, swept[1:-1], z.advance)
+    swept = (advance - (depths - old_depths)) * area
+    mass = u * volumes.volumes(cells, dimension) - old.u * volumes.volumes(before, dimension)
+    return cells, _Change(mass, swept[1:-1], advance)
 
 
 @jax.jit
-def _balance(stage: sdirk.Stage, z: Unknowns) -> Balance:
+def _balance(stage: sdirk.Stage, z: Stencil) -> Balance:
     problem, old, t, dt, carried = stage
-    cells, _ = _cells(problem, old.front + z.advance)
-    change = jax.tree.map(jnp.subtract, _change(problem, old, z), carried)
+    cells, change = _move(problem, old, z.own, z.advance)
+    change = jax.tree.map(jnp.subtract, change, carried)
     # Sweeping by the volumes' own changes keeps a flat profile exactly flat.
-    made, flows = volumes.exchange(problem, cells, z.u, t, dt, change.swept)
-    travel = dt * _front_velocity(problem.members, cells, z.u)
+    made, flows = volumes.exchange(problem, cells, z, t, dt, change.swept)
+    travel = dt * _front_velocity(problem.members, cells, z.own)
     return Balance(change.mass - made, flows, change.advance - travel)
 
 
@@ -93,8 +101,7 @@ def _cells(problem: Problem, extent: Array) -> tuple[volumes.Cells, Array]:
     stretch = 2 + reaction / jnp.where(spread > 0, spread, 1)  # 2 + (extent / wave width)²
     growth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(stretch)))) - 1
     part = 1 - jnp.arange(plan.cells + 1, dtype=extent.dtype)[:, None] / plan.cells
-    # A barrier, and for JAX 0.10 a final division, keep XLA from recomputing this in every user.
-    depths = lax.optimization_barrier(_compound(part**2 * growth) / (_compound(growth) / extent))
+    depths = stored(_compound(part**2 * growth) * (extent / _compound(growth)))
     return volumes.Cells(plan.origin + extent - depths, depths[:-1] - depths[1:]), depths
 
 

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from .._kernel import stored
 from .boundaries import Boundary, FixedValue
+from .newton import Stencil
 from .problem import Problem
 
 
@@ -31,29 +33,30 @@ def volumes(cells: Cells, dimension: int) -> Array:
 
 
 def exchange(
-    problem: Problem, cells: Cells, u: Array, t: Array, dt: Array, swept: Array | None
+    problem: Problem, cells: Cells, u: Stencil, t: Array, dt: Array, swept: Array | None
 ) -> tuple[Array, Array]:
-    """Return the mass made in each cell and that crossing each face leftward, in `dt`.
+    """Return the mass that enters each cell, and that crossing each inner face leftward, in `dt`.
 
+    Mass enters by the reaction and through the ends of the domain.
     `swept` is the volume that each inner face passes over meanwhile, if the faces move.
     """
     members, dimension = problem.members, problem.plan.dimension
     left, right = cells.widths[:-1], cells.widths[1:]
-    slope = (u[1:] - u[:-1]) * (2 / (left + right))
-    at_face = u[:-1] + slope * left / 2
+    slope = (u.right[1:] - u.left[:-1]) * (2 / (left + right))
+    at_face = u.left[:-1] + slope * left / 2
     inner = cells.faces[1:-1]
     leftward = dt * mean_area(inner, inner, dimension) * members.flux(at_face, slope)
     if swept is not None:
         leftward += swept * at_face
 
-    def inflow(side: int, end: slice) -> Array:
-        face = cells.faces[end]
-        rate = _influx(problem, problem.boundary(side), u[end], cells.widths[end], t)
-        return dt * mean_area(face, face, dimension) * rate
-
-    leftward = lax.optimization_barrier(leftward)  # Or XLA recomputes it in every user.
-    flows = jnp.concatenate([-inflow(0, slice(1)), leftward, inflow(1, slice(-1, None))])
-    return dt * volumes(cells, dimension) * members.source(u), lax.optimization_barrier(flows)
+    gained = dt * volumes(cells, dimension) * members.source(u.own)
+    for side, end in enumerate((slice(1), slice(-1, None))):
+        if (condition := problem.boundary(side)) is not None:
+            area = mean_area(cells.faces[end], cells.faces[end], dimension)
+            rate = _influx(problem, condition, u.own[end], cells.widths[end], t)
+            rows = jnp.arange(len(gained), dtype=jnp.int32)[:, None]
+            gained += jnp.where(rows == rows[end], dt * area * rate, 0)
+    return gained, stored(leftward)
 
 
 def profile(problem: Problem, cells: Cells, u: Array, t: Array) -> tuple[Array, Array]:
@@ -65,11 +68,7 @@ def profile(problem: Problem, cells: Cells, u: Array, t: Array) -> tuple[Array, 
     return x, jnp.concatenate([first, u, last])
 
 
-def _influx(
-    problem: Problem, condition: Boundary | None, u: Array, width: Array, t: Array
-) -> Array:
-    if condition is None:
-        return jnp.zeros_like(u)
+def _influx(problem: Problem, condition: Boundary, u: Array, width: Array, t: Array) -> Array:
     value = condition.at(t)
     if isinstance(condition, FixedValue):
         return problem.members.flux((u + value) / 2, (value - u) * 2 / width)

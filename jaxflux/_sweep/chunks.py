@@ -12,6 +12,7 @@ from jax import lax
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
+from .._kernel import WIDE_VECTORS
 from .._schemes.problem import Problem
 from .._threads import core_count, in_parallel
 from .._tracing import is_traced
@@ -48,8 +49,10 @@ def chunk_width(problem: Problem, count: int, workers: int) -> int:
     fitting = max(_CHUNK_BYTES // lane_bytes, 1)
     if local_devices()[0].platform != "cpu":
         return math.ceil(share / math.ceil(share / fitting))
-    # A few lanes cost nearly as much as a full chunk, and two widths mean few compilations.
-    return 1 if share <= CPU_LANES // 6 else min(CPU_LANES, fitting)
+    # A part-filled chunk costs as much as a full one, but few widths mean few compilations.
+    if share <= CPU_LANES // 6:
+        return 1
+    return min(CPU_LANES if share <= CPU_LANES else 2 * CPU_LANES, fitting)
 
 
 def map_chunks(job: Job, problem: Problem, progress: Progress | None = None) -> Any:
@@ -73,6 +76,11 @@ def solve_chunk(job: Job, problem: Problem) -> Any:
     return job(problem)
 
 
+@jax.jit(static_argnums=0, compiler_options=WIDE_VECTORS)
+def _solve_untraced(job: Job, problem: Problem) -> Any:
+    return job(problem)
+
+
 def _take(problem: Problem, index: np.ndarray) -> Problem:
     """Return the problem for these members. An index past the end repeats the last, as padding."""
     index = index.clip(max=len(problem.members.step_at) - 1)
@@ -89,7 +97,7 @@ def _threaded(job: Job, problem: Problem, progress: Progress | None) -> Any:
 
     def work(start: int) -> Any:
         with jax.default_device(devices[start // width % len(devices)]):
-            return jax.device_get(solve_chunk(job, _take(problem, start + np.arange(width))))
+            return jax.device_get(_solve_untraced(job, _take(problem, start + np.arange(width))))
 
     results = None
     for start, chunk in zip(starts, in_parallel(work, starts, workers), strict=True):

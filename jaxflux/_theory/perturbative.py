@@ -75,7 +75,7 @@ def _broadcast(value: ArrayLike, eps: ArrayLike) -> list[Array]:
     eps = as_eps(eps)
     value = jnp.asarray(value)
     dtype = jnp.result_type(value, eps)
-    return jnp.broadcast_arrays(value.astype(dtype), eps.astype(dtype))
+    return list(jnp.broadcast_arrays(value.astype(dtype), eps.astype(dtype)))
 
 
 def _correction(phi: Array, eps: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from support import unwarned
 
 import jaxflux as jf
-from jaxflux._sweep.chunks import solve_chunk
+from jaxflux._sweep.chunks import _solve_untraced
 
 SMALL = {"scheme": "paper", "cells": 100, "t_end": 0.5}
 
@@ -67,9 +67,9 @@ def test_an_entry_of_a_result_names_its_status(scalar):
 @unwarned
 def test_new_values_compile_nothing():
     jf.sweep([0.2, 0.3], **SMALL)
-    compiled = solve_chunk._cache_size()
+    compiled = _solve_untraced._cache_size()
     jf.sweep([5, 6, 7], **SMALL, step_at=3.0, length=20.0)
-    assert solve_chunk._cache_size() == compiled
+    assert _solve_untraced._cache_size() == compiled > 0
 
 
 @unwarned
