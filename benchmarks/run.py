@@ -18,9 +18,10 @@ import jaxflux as jf
 
 EPS = np.geomspace(0.01, 100, 64)
 EPS_TO_10 = np.geomspace(0.01, 10, 64)
+MANY_TO_10 = np.geomspace(0.01, 10, 1024)
 FEW = [0, 21, 35, 42, 48, 52, 57, 63]  # Those that a slow peer runs. They include eps = 3.
 CORES = 2  # Peers that use one core are credited with perfect scaling to this many.
-QUICK = {"cells": 32, "dt": 1.0}  # About the coarsest settings at which every status is OK.
+QUICK = {"cells": 32, "dt": 1.0}  # About the coarsest settings that count as resolved.
 
 
 def masses(eps, scheme="paper", **options):
@@ -96,36 +97,54 @@ def paper(_):
 
 def accuracy(figure):
     """The speed for eps from 0.01 to 10. The error is the largest against the exact wave."""
-    exact = isolated(wave_speeds, EPS_TO_10)
-    grids = [{"cells": cells} for cells in (20, 32, 80)]
+    grids, few = [{"cells": cells} for cells in (20, 32, 80)], EPS_TO_10[FEW]
+    lsoda, bdf = (partial(general.scipy_fitted_grid, method=m) for m in ("LSODA", "BDF"))
     ours = {
-        "jaxflux, tracking": (speeds, [QUICK, {}]),
-        "jaxflux, paper's scheme": (partial(speeds, scheme="paper"), [{}, {"dt": 0.002}]),
+        "jaxflux, tracking": (speeds, MANY_TO_10, [QUICK, {}], 4),
+        "jaxflux, paper's scheme": (
+            partial(speeds, scheme="paper"),
+            EPS_TO_10,
+            [{}, {"dt": 0.002}],
+            1,
+        ),
     }
     peers = {
-        "SciPy LSODA, fitted grid": (partial(general.scipy_fitted_grid, method="LSODA"), grids),
-        "SciPy BDF, fitted grid": (partial(general.scipy_fitted_grid, method="BDF"), grids),
-        "diffrax, fitted grid": (general.diffrax_fitted_grid, grids),
-        "SciPy LSODA, fixed grid": (general.scipy_fixed_grid, [{"cells": 300}, {"cells": 1200}]),
+        "SciPy LSODA, fitted grid": (lsoda, few, grids, 2),
+        "SciPy BDF, fitted grid": (bdf, few, grids, 2),
+        "diffrax, fitted grid": (general.diffrax_fitted_grid, few, grids, 2),
+        "SciPy LSODA, fixed grid": (
+            general.scipy_fixed_grid,
+            few,
+            [{"cells": 300}, {"cells": 1200}],
+            1,
+        ),
     }
-    points = {}
-    for name, (solver, settings) in (ours | peers).items():
-        chosen, cores = (slice(None), 1) if name in ours else (FEW, CORES)
-        eps, rounds = EPS_TO_10[chosen], 8 if "tracking" in name else 1 + ("fitted" in name)
+    points, good = {}, {}
+    for name, (solver, eps, settings, rounds) in (ours | peers).items():
+        exact, cores = isolated(wave_speeds, eps), 1 if name in ours else CORES
         for options in settings:
-            measured = alone(partial(solver, eps, **options), rounds)
-            error = np.abs(measured.answer / exact[chosen] - 1).max()
+            call = partial(solver, eps, **options)
+            measured = alone(call, rounds)
+            error = np.abs(measured.answer / exact - 1).max()
             row(f"{name} {options}{', one core' * (cores > 1)}", measured, len(eps), error)
             points.setdefault(name, []).append((1e3 * measured.warm / len(eps) / cores, error))
-    best = {
-        n: min((t for t, error in p if error < 1e-3), default=np.inf) for n, p in points.items()
-    }
-    print("  never within 0.1%:", "; ".join(name for name, time in best.items() if time == np.inf))
-    for name in peers:
-        if best[name] < np.inf:
-            target(f"speed over {name}, at 0.1%", best[name] / best["jaxflux, tracking"], ">=", 100)
+            if error < 1e-3:
+                good.setdefault(name, call)  # The coarsest setting is the quickest.
+    print("  never within 0.1%:", "; ".join(name for name in points if name not in good))
+    _race_at_equal_accuracy(good["jaxflux, tracking"], {n: good[n] for n in peers if n in good})
     if figure:
         _draw(points, figure)
+
+
+def _race_at_equal_accuracy(ours, peers):
+    batches = {
+        len(eps): partial(ours.func, eps, **ours.keywords) for eps in (MANY_TO_10, EPS_TO_10)
+    }
+    measured = isolated(race, batches | peers, 8)
+    for count in batches:
+        for name in peers:
+            ratio = (measured[name].warm / len(FEW) / CORES) / (measured[count].warm / count)
+            target(f"speed on {count} values over {name}, at 0.1%", ratio, ">=", 100)
 
 
 def wave(_):
