@@ -70,6 +70,16 @@ def test_float32():
 
 
 @unwarned
+def test_fronts_near_the_critical_eps_settle_slowly():
+    eps = np.array([3.0, 3.11, 3.15])
+    exact = jf.wave_speed(eps)
+    early = jf.sweep(eps)
+    assert_allclose(early.speed, exact, rtol=1e-3)
+    assert early.status[1] == jf.Status.NOT_STEADY
+    assert_allclose(jf.sweep(eps, t_end=60.0, save_every=0.4).speed, exact, rtol=1e-4)
+
+
+@unwarned
 def test_a_jump_that_has_yet_to_vanish_is_not_steady():
     run = jf.sweep([2.5, 100], t_end=3.0, save_every=0.02)
     assert_allclose(run.speed, 1, atol=1e-4)
