@@ -47,8 +47,8 @@ def test_console_blocks(page, request, tmp_path):
     if page.name == "scratch-assay.md":
         for file in (request.getfixturevalue("measured") / "pc3-scratch").iterdir():
             (tmp_path / file.name).symlink_to(file)
-    for session in "".join(blocks(page, "console")).replace("\\\n", "").split("$ jaxflux ")[1:]:
-        command, _, shown = session.partition("\n")
+    for exchange in "".join(blocks(page, "console")).replace("\\\n", "").split("$ jaxflux ")[1:]:
+        command, _, shown = exchange.partition("\n")
         printed = cli(*shlex.split(command)).stdout
         flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert doctest.OutputChecker().check_output(shown or "...", printed, flags), printed

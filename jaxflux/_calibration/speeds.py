@@ -150,14 +150,13 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
         data = row.assign(prediction=matched, residual=speed - matched)
         measured = {"speed": Estimate(float(speed), unit=unit_of("speed", table.units))}
         return Fit(
-            candidate.name,
-            group,
-            parameters,
-            np.nan,
-            np.nan,
-            advice,
-            [],
-            measured,
+            model=candidate.name,
+            group=group,
+            parameters=parameters,
+            rmse=np.nan,
+            aic=np.nan,
+            warnings=advice,
+            derived=measured,
             units=table.units,
             data=data,
         )
