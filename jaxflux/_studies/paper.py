@@ -24,7 +24,7 @@ SHOWN = (0.01, 0.1, 0.5, 1.0, 2.0, 5.0, 10.0)  # The values whose profiles and f
 _SMALL = np.array([1, 2, 4, 6, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100]) / 100
 _LARGE = np.array([1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9, 10])
 EPS = np.concatenate([_SMALL, _LARGE])
-TARGETS = (0.1, 0.3, 0.5, 0.7, 0.931)
+TARGETS = np.array([0.1, 0.3, 0.5, 0.7, 0.931])
 
 
 def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
@@ -35,16 +35,12 @@ def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict
         for result in in_parallel(lambda stage: stage(), STAGES):
             results.append(result)
             done()
-    (paper, slopes, fit), tracked, theory, numbers = results
+    (paper, slopes), numbers, fit, tracked, (theory, theory_speeds, theory_slopes) = results
 
-    eps, shown = jnp.asarray(EPS), np.searchsorted(EPS, SHOWN)
-    exact, exact_slope = jax.jvp(wave_speed, (eps,), (jnp.ones_like(eps),))
-    closed, closed_slope = jax.jvp(perturbative.perturbative_speed, (eps,), (jnp.ones_like(eps),))
+    shown = np.searchsorted(EPS, SHOWN)
     speeds = _table(
         eps=EPS,
-        exact=exact,
-        closed_form=closed,
-        series=jax.jit(series_speed)(eps),
+        **theory_speeds,
         paper=paper.speed,
         paper_threshold=paper.threshold_speed,
         paper_status=_names(paper.status),
@@ -55,7 +51,7 @@ def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict
         "profiles": _long(x=paper.x[shown], u=paper.u[shown]),
         "fronts": _long(t=np.tile(paper.t, (len(shown), 1)), front=paper.front[shown]),
         "speeds": speeds,
-        "gradients": _table(eps=EPS, **slopes, closed_form=closed_slope, exact=exact_slope),
+        "gradients": _table(eps=EPS, **slopes, **theory_slopes),
         "fit": fit,
     }
     small = np.log(tables["residual"].query("eps <= 0.01"))
@@ -63,7 +59,7 @@ def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict
     return tables, numbers
 
 
-def _paper_scheme() -> tuple[Solution, Columns, pd.DataFrame]:
+def _paper_scheme() -> tuple[Solution, Columns]:
     def speed(eps: jax.Array) -> jax.Array:
         return sweep(eps, "paper").speed
 
@@ -73,30 +69,41 @@ def _paper_scheme() -> tuple[Solution, Columns, pd.DataFrame]:
         "reverse": jax.grad(lambda eps: speed(eps).sum())(eps),
         "finite_difference": (speed(eps * (1 + 1e-5)) - speed(eps * (1 - 1e-5))) / (2e-5 * eps),
     }
-    return jax.device_get(sweep(eps, "paper")), slopes, _fit()
+    return jax.device_get(sweep(eps, "paper")), slopes
 
 
 def _tracking() -> Solution:
     return sweep(EPS, "tracking", keep="speed")
 
 
-def _theory() -> dict[str, pd.DataFrame]:
+def _theory() -> tuple[dict[str, pd.DataFrame], Columns, Columns]:
+    """Return the tables of theory alone, and its speeds and slopes at `EPS`."""
     phi = 1 - np.geomspace(1e-3, 1, 200)
     small, dense = np.geomspace(1e-3, 1, 13), np.linspace(0, 10**0.5, 400) ** 2
 
+    def formulas(eps: jax.Array) -> tuple[jax.Array, ...]:
+        return wave_speed(eps), perturbative.perturbative_speed(eps), series_speed(eps)
+
     @jax.jit
-    def compute(dense: jax.Array) -> tuple[jax.Array, ...]:
+    def compute(eps: jax.Array) -> tuple[Any, ...]:
         residual = perturbative.residual(np.linspace(0.005, 0.995, 199)[None], small[:, None])
         wave = perturbative.position(phi, 0.2), perturbative.velocity(phi, 0.2)
-        speeds = wave_speed(dense), perturbative.perturbative_speed(dense), series_speed(dense)
-        return *wave, jnp.abs(residual).max(axis=1), *speeds
+        curves = jax.jvp(formulas, (eps,), (jnp.ones_like(eps),))
+        return *wave, jnp.abs(residual).max(axis=1), *curves
 
-    xi, velocity, residual, exact, closed, series = compute(dense)
-    return {
+    xi, velocity, residual, *curves = jax.device_get(compute(np.concatenate([EPS, dense])))
+    names, count = ("exact", "closed_form", "series"), len(EPS)
+    speeds, slopes = (dict(zip(names, each, strict=True)) for each in curves)
+    tables = {
         "wave": _table(xi=xi, phi=phi, velocity=velocity),
         "residual": _table(eps=small, residual=residual),
-        "curves": _table(eps=dense, exact=exact, closed_form=closed, series=series),
+        "curves": _table(eps=dense, **{name: speeds[name][count:] for name in names}),
     }
+    return (
+        tables,
+        {name: speeds[name][:count] for name in names},
+        {name: slopes[name][:count] for name in ("closed_form", "exact")},
+    )
 
 
 def _series_check() -> dict[str, float]:
@@ -115,19 +122,17 @@ def _series_check() -> dict[str, float]:
 
 
 def _fit() -> pd.DataFrame:
-    # As many targets as `EPS` has values, so that the compiled programs serve again.
-    targets, count = np.resize(TARGETS, len(EPS)), len(TARGETS)
-    paper = fit_eps(targets, "simulation", scheme="paper", keep="final")
-    return pd.DataFrame({
-        "speed": TARGETS,
-        "exact": fit_eps(targets).eps[:count],
-        "closed_form": fit_eps(targets, "perturbative").eps[:count],
-        "paper": paper.eps[:count],
-        "paper_status": _names(paper.status[:count]),
-    })  # fmt: skip
+    paper = fit_eps(TARGETS, "simulation", scheme="paper")
+    return _table(
+        speed=TARGETS,
+        exact=fit_eps(TARGETS).eps,
+        closed_form=fit_eps(TARGETS, "perturbative").eps,
+        paper=paper.eps,
+        paper_status=_names(paper.status),
+    )
 
 
-STAGES = (_paper_scheme, _tracking, _theory, _series_check)
+STAGES = (_paper_scheme, _series_check, _fit, _tracking, _theory)  # The slowest first.
 
 
 def _table(**columns: Any) -> pd.DataFrame:
