@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._brackets import CLOSE, OPEN
 from .._errors import InputError
 
 # Whole headers, and words within a header, that suggest each role.
@@ -31,7 +32,7 @@ _WORDS = {
     "replicate": {"replicate", "rep"},
     "group": set(),
 }
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_UNIT = re.compile(rf"\s*[{OPEN}]([^{OPEN}{CLOSE}]*)[{CLOSE}]\s*$")
 
 
 def split_unit(header: Any) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from .._brackets import CLOSE, OPEN
 from .._errors import InputError
 from .numbers import looks_numeric
 
@@ -80,7 +81,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
 def _split(lines: list[str], delimiter: str) -> Rows:
     if delimiter == " ":
         # A unit in brackets belongs to the word before it.
-        token = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?')
+        token = re.compile(rf'"[^"]*"|[^ \t]+(?: [{OPEN}][^{CLOSE}]*[{CLOSE}])?')
         return {
             number: [cell.strip('"') for cell in token.findall(line.lstrip("# "))]
             for number, line in enumerate(lines, 1)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._brackets import CLOSE, CLOSING, OPEN, OPENING
 from .._errors import InputError
 from .cells import Rows
 from .numbers import MISSING, find_decimal, looks_numeric, parse
 
 _SUMMARIES = re.compile(r"(grand )?(total|sum|mean|average|avg|median)s?:?", re.IGNORECASE)
-_UNIT = re.compile(r"|-|[(\[].*[)\]]|[^\W\d]{1,3}|hours?|days?|\S*/\S+")
+_UNIT = re.compile(rf"|-|[{OPEN}].*[{CLOSE}]|[^\W\d]{{1,3}}|hours?|days?|\S*/\S+")
 
 
 def to_frame(raw: Rows, delimiter: str, decimal: str | None, notes: list[str]) -> pd.DataFrame:
@@ -75,9 +76,11 @@ def _header(rows: Rows, first: int, measured: set[int]) -> tuple[list[str], list
     used = heads[-1:]
     names = [_text(cell) for cell in rows[heads[-2]]] if heads[-1] - 1 in heads else []
     if len(names) >= len(header) > 1 and all(map(_UNIT.fullmatch, header)):
-        units = [unit.strip("()[]-") for unit in header] + [""] * (len(names) - len(header))
+        units = [unit.strip(f"{OPENING}{CLOSING}-") for unit in header] + [""] * (
+            len(names) - len(header)
+        )
         header = [
-            f"{name} ({unit})" if unit and not name.endswith((")", "]", f" {unit}")) else name
+            f"{name} ({unit})" if unit and not name.endswith((*CLOSING, f" {unit}")) else name
             for name, unit in zip(names, units, strict=True)
         ]
         used = heads[-2:]
@@ -133,7 +136,9 @@ def _names(header: list[str], kept: list[int]) -> list[str]:
     for count, i in enumerate(kept, 1):
         name = " ".join(header[i].split()) if i < len(header) and header[i] else f"column {count}"
         names.append(
-            name if name not in names else re.sub(r"(\s*[(\[].*)?$", rf" #{count}\1", name, count=1)
+            name
+            if name not in names
+            else re.sub(rf"(\s*[{OPEN}].*)?$", rf" #{count}\1", name, count=1)
         )
     return names
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .._brackets import CLOSE, OPEN
 from .._errors import InputError
 from .cells import read_cells
 from .structure import to_frame
@@ -106,7 +107,7 @@ def _with_times(
     if 1 not in moments.shape:
         raise InputError(f"{clock}: the times must be one column or one row.")
     values, header = moments.to_numpy().ravel(), str(moments.columns[0])
-    unit = re.search(r"\s*[(\[].*[)\]]$", header)
+    unit = re.search(rf"\s*[{OPEN}].*[{CLOSE}]$", header)
     suffix = unit[0] if unit else ""
     if frame.shape == (1, len(values)):
         frame = pd.DataFrame({"column 1": frame.to_numpy().ravel()})

@@ -10,6 +10,7 @@ from jaxflux._files import cells
 from jaxflux._files.numbers import parse
 
 CLEAN = "Time (h),Front (µm)\n0,10.5\n2,20.25\n4,1031.5\n"
+FULL_WIDTH = str.maketrans("()", "\uff08\uff09")
 FRONTS = [[0, 10.5], [2, 20.25], [4, 1031.5]]
 NOTHING = dict.fromkeys(["time", "position", "sd", "group"])
 
@@ -49,6 +50,9 @@ def fronts(data, **named):
         CLEAN + "6,NA\n8,\n",
         CLEAN.replace("Time (h),Front (µm)", "Time,Front\nh,µm"),
         CLEAN.replace("µm)", "µm)\nh,-"),
+        CLEAN.translate(FULL_WIDTH),
+        CLEAN.translate(FULL_WIDTH).replace(",", " "),
+        CLEAN.replace("Time (h),Front (µm)", "Time,Front\n(h),(µm)").translate(FULL_WIDTH),
         CLEAN.replace("4,", "Time (h),Front (µm)\n4,"),
     ],
 )
@@ -82,6 +86,7 @@ def test_dropped_rows_and_chosen_columns_are_told(read):
         ("t,front,edge\n1,2,3\n2,3,4\n", "'front' or 'edge'.*--position"),
         ("a,b\n1,2\n2,3\n", "--time"),
         ("t,x 1 (mm),x 2 (cm)\n1,2,3\n2,3,4\n", "mix the units"),
+        ("t,x 1 (mm),x 2 (cm)\n1,2,3\n2,3,4\n".translate(FULL_WIDTH), "mix the units"),
     ],
 )
 def test_what_is_ambiguous_or_broken_is_named(read, content, cause):
