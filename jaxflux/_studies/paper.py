@@ -35,23 +35,30 @@ def reproduce(done: Callable[[], object]) -> tuple[dict[str, pd.DataFrame], dict
         for result in in_parallel(lambda stage: stage(), STAGES):
             results.append(result)
             done()
-    (paper, slopes), numbers, fit, tracked, (theory, theory_speeds, theory_slopes) = results
+    (paper, slopes), numbers, fit, tracked, formulas, wave = results
+    curves, formula_speeds, formula_slopes = formulas
 
     shown = np.searchsorted(EPS, SHOWN)
     speeds = _table(
         eps=EPS,
-        **theory_speeds,
+        **formula_speeds,
         paper=paper.speed,
         paper_threshold=paper.threshold_speed,
         paper_status=_names(paper.status),
         tracking=tracked.speed,
         tracking_status=_names(tracked.status),
     )
-    tables = theory | {
+    tables = wave | {
         "profiles": _long(x=paper.x[shown], u=paper.u[shown]),
         "fronts": _long(t=np.tile(paper.t, (len(shown), 1)), front=paper.front[shown]),
         "speeds": speeds,
-        "gradients": _table(eps=EPS, **slopes, **theory_slopes),
+        "curves": curves,
+        "gradients": _table(
+            eps=EPS,
+            **slopes,
+            closed_form=formula_slopes["closed_form"],
+            exact=formula_slopes["exact"],
+        ),
         "fit": fit,
     }
     small = np.log(tables["residual"].query("eps <= 0.01"))
@@ -64,46 +71,50 @@ def _paper_scheme() -> tuple[Solution, Columns]:
         return sweep(eps, "paper").speed
 
     eps = jnp.asarray(EPS)
+    run, change = jax.jvp(lambda eps: sweep(eps, "paper"), (eps,), (jnp.ones_like(eps),))
     slopes = {
-        "forward": jax.jvp(speed, (eps,), (jnp.ones_like(eps),))[1],
+        "forward": change.speed,
         "reverse": jax.grad(lambda eps: speed(eps).sum())(eps),
         "finite_difference": (speed(eps * (1 + 1e-5)) - speed(eps * (1 - 1e-5))) / (2e-5 * eps),
     }
-    return jax.device_get(sweep(eps, "paper")), slopes
+    return jax.device_get(run), slopes
 
 
 def _tracking() -> Solution:
     return sweep(EPS, "tracking", keep="speed")
 
 
-def _theory() -> tuple[dict[str, pd.DataFrame], Columns, Columns]:
-    """Return the tables of theory alone, and its speeds and slopes at `EPS`."""
-    phi = 1 - np.geomspace(1e-3, 1, 200)
-    small, dense = np.geomspace(1e-3, 1, 13), np.linspace(0, 10**0.5, 400) ** 2
+def _formulas() -> tuple[pd.DataFrame, Columns, Columns]:
+    """Return each formula's curve, and at `EPS` its speed and slope."""
+    formulas: Columns = {
+        "exact": wave_speed,
+        "closed_form": perturbative.perturbative_speed,
+        "series": series_speed,
+    }
+    dense = np.linspace(0, 10**0.5, 400) ** 2
+    eps = np.concatenate([EPS, dense])  # One shape, so each formula compiles once.
+    curves, speeds, slopes = {}, {}, {}
+    for name, formula in formulas.items():
+        speed, slope = jax.device_get(jax.jvp(jax.jit(formula), (eps,), (np.ones_like(eps),)))
+        speeds[name], curves[name] = np.split(speed, [len(EPS)])
+        slopes[name] = slope[: len(EPS)]
+    return _table(eps=dense, **curves), speeds, slopes
 
-    def formulas(eps: jax.Array) -> tuple[jax.Array, ...]:
-        return wave_speed(eps), perturbative.perturbative_speed(eps), series_speed(eps)
+
+def _first_order_wave() -> dict[str, pd.DataFrame]:
+    phi, small = 1 - np.geomspace(1e-3, 1, 200), np.geomspace(1e-3, 1, 13)
 
     @jax.jit
-    def compute(eps: jax.Array) -> tuple[Any, ...]:
+    def compute() -> tuple[jax.Array, ...]:
         residual = perturbative.residual(np.linspace(0.005, 0.995, 199)[None], small[:, None])
         wave = perturbative.position(phi, 0.2), perturbative.velocity(phi, 0.2)
-        curves = jax.jvp(formulas, (eps,), (jnp.ones_like(eps),))
-        return *wave, jnp.abs(residual).max(axis=1), *curves
+        return *wave, jnp.abs(residual).max(axis=1)
 
-    xi, velocity, residual, *curves = jax.device_get(compute(np.concatenate([EPS, dense])))
-    names, count = ("exact", "closed_form", "series"), len(EPS)
-    speeds, slopes = (dict(zip(names, each, strict=True)) for each in curves)
-    tables = {
+    xi, velocity, residual = compute()
+    return {
         "wave": _table(xi=xi, phi=phi, velocity=velocity),
         "residual": _table(eps=small, residual=residual),
-        "curves": _table(eps=dense, **{name: speeds[name][count:] for name in names}),
     }
-    return (
-        tables,
-        {name: speeds[name][:count] for name in names},
-        {name: slopes[name][:count] for name in ("closed_form", "exact")},
-    )
 
 
 def _series_check() -> dict[str, float]:
@@ -132,7 +143,8 @@ def _fit() -> pd.DataFrame:
     )
 
 
-STAGES = (_paper_scheme, _series_check, _fit, _tracking, _theory)  # The slowest first.
+# The slowest first.
+STAGES = (_paper_scheme, _series_check, _fit, _tracking, _formulas, _first_order_wave)
 
 
 def _table(**columns: Any) -> pd.DataFrame:
