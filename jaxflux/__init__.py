@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._calibration.speeds import fit_speeds as fit_speeds
     from ._errors import InputError as InputError
     from ._errors import TrustWarning as TrustWarning
-    from ._files.tables import read_table as read_table
+    from ._tables.read import read_table as read_table
     from ._models.base import Model as Model
     from ._models.builtin import Fisher as Fisher
     from ._models.builtin import FluxLimited as FluxLimited
@@ -46,7 +46,7 @@ _EXPORTS = {
     "_calibration.results": ["Calibration"],
     "_calibration.speeds": ["fit_speeds"],
     "_errors": ["InputError", "TrustWarning"],
-    "_files.tables": ["read_table"],
+    "_tables.read": ["read_table"],
     "_models.base": ["Model"],
     "_models.builtin": ["Fisher", "FluxLimited", "Porous"],
     "_schemes.boundaries": ["FixedValue", "Influx"],

@@ -7,7 +7,7 @@ from scipy import stats
 from .._models.builtin import FluxLimited
 from .._status import Status
 from . import diagnosis
-from .columns import unit_of
+from .._tables.headers import unit_of
 from .intervals import Profile, profile
 from .optimise import covariance, shift
 from .results import Estimate, Fit

@@ -13,7 +13,7 @@ from .experiment import Experiment
 from .parameters import Candidate
 from .results import Calibration, Fit
 from .search import find_best
-from .table import Table
+from .._tables.table import Table
 
 _MAX_REFINEMENTS = 2
 

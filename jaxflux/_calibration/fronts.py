@@ -16,11 +16,12 @@ from .._schemes.problem import Problem
 from .._status import Status
 from .._sweep.prepare import prepare
 from . import simulated
-from .columns import unit_of
+from .._tables.headers import unit_of
 from .engine import calibrate
 from .experiment import Experiment
 from .late_speed import late_speed
-from .layouts import Column, front_table
+from .._tables.columns import Column
+from .._tables.fronts import front_table
 from .parameters import Axis, Candidate, ModelChoice, Scales, candidates, positive_axis
 from .results import Calibration, Fit
 
@@ -63,17 +64,17 @@ def fit_fronts(
         cells: The first grid to try.
         sd, group, model, fix, free, intervals: As for `fit_profiles`.
     """
-    if measure is not None and measure not in _GEARING:
-        raise InputError(f"There is no measure {measure!r}. Choose from {', '.join(_GEARING)}.")
-    table, named = front_table(
-        data, time=time, position=position, replicate=replicate, sd=sd, group=group
+    table = front_table(
+        data,
+        time=time,
+        position=position,
+        replicate=replicate,
+        sd=sd,
+        group=group,
+        measure=measure,
+        start_time=start_time,
     )
-    measure = measure or named or "position"  # type: ignore[assignment]
-    table.notes.append(
-        f"The values are taken as the {_WORDING[measure]}, from a step at time {start_time:g}."
-    )
-    if measure == "width" and (closed := table.rows["position"] <= 0).any():
-        table.drop(closed, "the wound has closed")
+    measure = table.measure
     chosen = candidates(model, fix, free, extra=("step_at",), unseen=("capacity",))
     experiment = partial(_Fronts, measure=measure, start_time=start_time, cells=cells)
     return calibrate("fronts", table, chosen, experiment, intervals)

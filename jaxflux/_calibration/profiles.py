@@ -18,7 +18,8 @@ from .._sweep.prepare import prepare
 from . import simulated
 from .engine import calibrate
 from .experiment import Experiment
-from .layouts import Column, profile_table
+from .._tables.columns import Column
+from .._tables.profiles import profile_table
 from .parameters import Candidate, ModelChoice, Scales, candidates
 from .results import Calibration, Fit
 

@@ -14,14 +14,15 @@ from .._errors import InputError, TrustWarning
 from .._models.base import Model
 from .._models.builtin import FluxLimited
 from .._status import Status
-from .columns import unit_of
+from .._tables.headers import unit_of
 from .engine import calibrate, finish
 from .eps import fit_eps
 from .experiment import Experiment
-from .layouts import Column, speed_table
+from .._tables.columns import Column
+from .._tables.speeds import speed_table
 from .parameters import Candidate, ModelChoice, Scales, candidates
 from .results import Calibration, Estimate, Fit
-from .table import Table
+from .._tables.table import Table
 
 
 def fit_speeds(

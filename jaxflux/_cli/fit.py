@@ -155,7 +155,7 @@ def _run(
     as_json: bool,
     **arguments: Any,
 ) -> None:
-    from .._files.tables import read_table
+    from .._tables.read import read_table
     from .._models.builtin import MODELS
 
     names = [

@@ -242,7 +242,7 @@ def _boundary(side: str, text: str) -> tuple[Any, dict[str, Any]]:
 def _number_or_points(text: str, meaning: str) -> tuple[Any, Any]:
     if _is_number(text):
         return float(text), float(text)
-    from .._files.tables import read_points
+    from .._tables.read import read_points
 
     points, notes = read_points(text, meaning)
     for note in notes:

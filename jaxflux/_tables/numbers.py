@@ -2,29 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from .._errors import InputError
 
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    ".",
-}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "n.d."}
+MISSING |= {"-", "--", "–", "—", "?", "."}
 
 _TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_PLAIN = re.compile(r"-?\d+(?:\.\d*)?", re.ASCII)
 _FORMS = {
     point: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)"
@@ -37,12 +23,15 @@ _FORMS = {
 
 def parse(cell: str, decimal: str) -> float | None:
     """Return the number in a cell, or None if it holds none."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = cell.translate(_TIDY).strip().removeprefix("'")
     if not _FORMS[decimal].fullmatch(text):
         return None
     return float(re.sub(r"[^-+\deE" + decimal + "]", "", text).replace(",", "."))
 
 
+@lru_cache(maxsize=2**16)
 def looks_numeric(cell: str) -> bool:
     """Return whether a cell is a number under either decimal mark."""
     return parse(cell, ".") is not None or parse(cell, ",") is not None
@@ -73,3 +62,18 @@ def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
             "Give the decimal mark with --decimal . or --decimal ,"
         )
     return "."
+
+
+def is_number(cell: str | float) -> bool:
+    """Return whether a cell of a workbook or a text file is a number."""
+    return not isinstance(cell, str) or looks_numeric(cell)
+
+
+def is_missing(cell: str | float) -> bool:
+    """Return whether a cell is empty or marks a gap."""
+    return isinstance(cell, str) and cell.lower() in MISSING
+
+
+def text_of(cell: object) -> str:
+    """Return a cell as a label."""
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())

@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxflux as jf
-from jaxflux._calibration.layouts import front_table, profile_table, speed_table
-from jaxflux._files import cells
-from jaxflux._files.numbers import parse
+from jaxflux._tables import cells
+from jaxflux._tables.fronts import front_table
+from jaxflux._tables.numbers import parse
+from jaxflux._tables.profiles import profile_table
+from jaxflux._tables.speeds import speed_table
 
 CLEAN = "Time (h),Front (µm)\n0,10.5\n2,20.25\n4,1031.5\n"
 FULL_WIDTH = str.maketrans("()", "\uff08\uff09")
@@ -26,7 +28,7 @@ def read(tmp_path):
 
 
 def fronts(data, **named):
-    return front_table(data, **NOTHING | {"replicate": None} | named)[0]
+    return front_table(data, **NOTHING | {"replicate": None} | named)
 
 
 @pytest.mark.parametrize(

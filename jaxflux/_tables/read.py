@@ -1,6 +1,6 @@
 """Tables as people save them, read into a DataFrame."""
 
-import re
+import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._brackets import CLOSE, OPEN
 from .._errors import InputError
 from .cells import read_cells
+from .headers import unit_in
 from .structure import to_frame
 
 Source = str | PathLike[str]
@@ -26,6 +26,7 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    max_rows: float = math.inf,
 ) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text or xlsx, for `fit_speeds` and the other fits.
 
@@ -41,13 +42,14 @@ def read_table(
         delimiter: One character, "tab" or "space".
         decimal: "." or ",".
         sheet: The name of a workbook's sheet.
+        max_rows: Refuse a longer file before parsing it.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'The decimal mark must be "." or ",", not {decimal!r}.')
 
     def read(path: Path) -> pd.DataFrame:
         try:
-            rows, found, notes = read_cells(path, encoding, delimiter, decimal, sheet)
+            rows, found, notes = read_cells(path, encoding, delimiter, decimal, sheet, max_rows)
             return to_frame(rows, found, decimal, notes)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -67,7 +69,7 @@ def read_table(
         ]
         notes.append(f"The times are from {clock.name}.")
     table = frames[0] if len(frames) == 1 else _stack(paths, frames)
-    table.attrs = {"notes": notes}
+    table.attrs = table.attrs | {"notes": notes}
     return table
 
 
@@ -107,8 +109,7 @@ def _with_times(
     if 1 not in moments.shape:
         raise InputError(f"{clock}: the times must be one column or one row.")
     values, header = moments.to_numpy().ravel(), str(moments.columns[0])
-    unit = re.search(rf"\s*[{OPEN}].*[{CLOSE}]$", header)
-    suffix = unit[0] if unit else ""
+    suffix = f" ({unit_in(header)})" if unit_in(header) else ""
     if frame.shape == (1, len(values)):
         frame = pd.DataFrame({"column 1": frame.to_numpy().ravel()})
     by_row, by_column = len(frame) == len(values), frame.shape[1] - 1 == len(values)
@@ -136,4 +137,12 @@ def _stack(paths: list[Path], frames: list[pd.DataFrame]) -> pd.DataFrame:
     labels = [path.stem if distinct else str(path) for path in paths]
     stacked = pd.concat(frames, keys=labels)
     lines = pd.Index([f"{line} of {label}" for label, line in stacked.index], name="line")
-    return stacked.assign(file=stacked.index.get_level_values(0)).set_axis(lines)
+    stacked = stacked.assign(file=stacked.index.get_level_values(0)).set_axis(lines)
+    spelling: dict[str, dict[str, list[str]]] = {}
+    for label, frame in zip(labels, frames, strict=True):
+        for column, texts in frame.attrs.get("spelling", {}).items():
+            for text, numbers in texts.items():
+                places = spelling.setdefault(column, {}).setdefault(text, [])
+                places += [f"{line} of {label}" for line in numbers]
+    stacked.attrs = frames[0].attrs | {"spelling": spelling}
+    return stacked

@@ -2,22 +2,16 @@
 
 import codecs
 import csv
-import io
 import re
-import zipfile
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
-from .._brackets import CLOSE, OPEN
 from .._errors import InputError
+from .headers import CLOSE, OPEN
 from .numbers import looks_numeric
+from .workbook import Rows, read_workbook, refuse_long
 
 MAX_BYTES = 20 * 10**6
-_MAX_UNPACKED_BYTES = 10 * MAX_BYTES
-_MAX_CELLS = 5 * 10**6
-
-Rows = dict[int, list[Any]]  # By line number.
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +23,12 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 def read_cells(
-    path: Path, encoding: str | None, delimiter: str | None, decimal: str | None, sheet: str | None
+    path: Path,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    sheet: str | None,
+    max_rows: float,
 ) -> tuple[Rows, str, list[str]]:
     """Return the file's rows, its delimiter ("" for a workbook), and notes on any guess made."""
     try:
@@ -40,14 +39,15 @@ def read_cells(
     if len(content) > MAX_BYTES:
         raise InputError(f"It is past the limit of {MAX_BYTES // 10**6} MB. Bin or split the data.")
     if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, sheet), "", []
+        return read_workbook(content, sheet, max_rows), "", []
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old or protected Excel file. Save it as xlsx or CSV.")
     text, notes = _decode(content, encoding)
     lines = re.split(r"\r\r\n|\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
-    if hint := re.fullmatch(
-        r'"?sep=(.)"?', lines[0].strip(" ")
-    ):  # Excel's way to name the delimiter.
+    # Titles and headers are no data, nor are lines of bare delimiters.
+    refuse_long(sum(bool(line.strip(' \t,;|"')) for line in lines) - 100, max_rows)
+    hint = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))  # Excel's way to name the delimiter.
+    if hint:
         delimiter, lines[0] = delimiter or hint[1], ""
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter) or _find_delimiter(lines, decimal)
     if len(delimiter) != 1:
@@ -105,7 +105,7 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         numeric = [row for row in rows if any(map(looks_numeric, row))]
         width = Counter(map(len, numeric)).most_common(1)[0][0] if numeric else 0
         digits = [cell for row in rows for cell in row if re.search(r"\d", cell)]
-        return round(sum(map(looks_numeric, digits)) / max(len(digits), 1), 1), width
+        return round(sum(map(looks_numeric, digits)) / max(len(digits), 1), 2), width
 
     for delimiter in "\t;|":  # These never stand inside a number.
         if sum(delimiter in line for line in sample) > len(sample) / 2 and score(delimiter)[0] > 0:
@@ -128,50 +128,3 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if spaces[1] > 1 and spaces > commas and (commas[1] < 2 or spaces[0] > commas[0])
         else ","
     )
-
-
-def _workbook(content: bytes, sheet: str | None) -> Rows:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"It unpacks to over {_MAX_UNPACKED_BYTES // 10**6} MB. Bin or split the data."
-                )
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise InputError(f"It has no sheet {sheet!r}, only {', '.join(book.sheetnames)}.")
-        pages = {
-            page.title: _sheet(page) for page in book.worksheets if sheet in (None, page.title)
-        }
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive can raise nearly anything.
-        raise InputError(
-            f"It is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-    filled = {
-        title: rows
-        for title, rows in pages.items()
-        if sum(any(looks_numeric(str(cell)) for cell in row) for row in rows.values())
-        > (len(pages) > 1)
-    }
-    if len(filled) > 1:
-        raise InputError(
-            f"Several sheets hold numbers: {', '.join(filled)}. Choose one with --sheet."
-        )
-    return next(iter(filled.values()), {})
-
-
-def _sheet(page: Any) -> Rows:
-    page.reset_dimensions()  # Some programs write wrong ones.
-    rows, count = {}, 0
-    for number, row in enumerate(page.iter_rows(values_only=True), 1):
-        count += len(row)
-        if count > _MAX_CELLS:
-            raise InputError(f"A sheet has over {_MAX_CELLS:,} cells. Bin or split the data.")
-        rows[number] = [
-            float(c) if type(c) in (int, float) else "" if c is None else str(c) for c in row
-        ]
-    return rows

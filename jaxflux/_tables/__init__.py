@@ -1,0 +1,1 @@
+"""From a user's file to tidy rows, with an account of every choice. Nothing here imports JAX."""

@@ -1,0 +1,161 @@
+"""What a header or a label says: its name, its unit, and the role that it suggests."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+OPENING, CLOSING = "([\uff08\uff3b", ")]\uff09\uff3d"  # In ordinary and in full width.
+OPEN, CLOSE = re.escape(OPENING), re.escape(CLOSING)  # For use within a pattern's [].
+NUMBER = r"-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|years?)"
+
+_SPREADS = {"sd", "std", "stdev", "stddev", "sigma", "σ", "se", "sem", "err", "error", "deviation"}
+_SPREADS |= {"stderr"}
+_MEANS = {"mean", "means", "avg", "average", "median"}
+
+# Whole headers, words within a header, and words that count only where no header has those.
+_EXACT = {
+    "time": {"t", "h", "hr", "hrs", "min", "tempo", "temps", "zeit"},
+    "position": {"x", "r", "s"},
+    "density": {"u", "rho", "ρ", "c"},
+    "speed": {"c", "v"},
+    "growth_rate": {"alpha", "α", "r"},
+    "replicate": {"run", "trial", "well"},
+    "group": {"group", "condition", "treatment", "strain"},
+}
+_WORDS = {
+    "time": {"time", "times", "hour", "hours", "day", "days", "minutes", "seconds", "elapsed"},
+    "position": {"position", "positions", "pos", "distance", "location", "front", "edge"}
+    | {"radius", "radii", "width", "halfwidth", "gap"},
+    "density": {"density", "dens", "concentration", "conc", "intensity"},
+    "speed": {"speed", "speeds", "velocity"},
+    "growth_rate": {"growth", "growthrate", "proliferation"},
+    "sd": _SPREADS,
+    "replicate": {"replicate", "rep"},
+}
+_FAINT_WORDS = {
+    "time": {"date", "datetime", "timestamp", "timepoint", "year", "years", "week", "weeks"}
+    | {"frame", "slice", "clock"},
+    "position": {"area", "diameter", "diameters", "diam", "closure", "closed"},
+    "density": {"gray", "grey", "fluorescence"},
+    "replicate": {"plate", "dish", "well", "colony", "spheroid", "embryo", "id"},
+}
+
+_BRACKETED = re.compile(rf"[\s_]*[{OPEN}]([^{OPEN}{CLOSE}]*)[{CLOSE}]\s*$")
+_SUFFIXED = re.compile(rf"(?<=[^\W\d])[ _]({TIME_UNIT}|pixels?|px|[nµμumck]m|microns?)$", re.I)
+_WELL = re.compile(r"[A-P]\d{1,2}")
+
+
+def split_unit(header: Any) -> tuple[str, str]:
+    """Return a header's name and unit: `Time (h)` gives `Time` and `h`."""
+    text = str(header).strip()
+    match = _BRACKETED.search(text)
+    return (text[: match.start()], match[1].strip()) if match else (text, "")
+
+
+def unit_in(header: Any) -> str:
+    """Return the unit of `Time (h)` or of `Width_pixels`; that of `Day` is `day`."""
+    name, unit = split_unit(header)
+    if unit:
+        return unit
+    if re.fullmatch(rf"{TIME_UNIT}|frame|slice", name, re.I) and name.lower() != "s":
+        return name.lower().removesuffix("s")
+    suffix = _SUFFIXED.search(name)
+    return suffix[1] if suffix and not (len(suffix[1]) == 1 and suffix[1].isupper()) else ""
+
+
+def words(header: Any) -> list[str]:
+    """Return the words of a header's name in lower case, without its numbers."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", split_unit(header)[0]))
+    return re.findall(r"[^\W\d_]+", name.lower())
+
+
+def plain(text: Any) -> str:
+    """Return a text without what people vary freely: case, width and spacing."""
+    text = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", str(text))).strip().casefold()
+    return text.replace(", ", ",")
+
+
+def is_spread(header: Any) -> bool:
+    """Return whether a header names a standard deviation or the like."""
+    return bool((_SPREADS | {"cv"}) & {*words(header), *words(split_unit(header)[1])})
+
+
+def is_mean(header: Any) -> bool:
+    """Return whether a header names a mean."""
+    return bool(_MEANS & {*words(header), *words(split_unit(header)[1])})
+
+
+def suggests(header: Any, role: str, faintly: bool = False) -> bool:
+    """Return whether a header names this role."""
+    parts = set(words(header))
+    if role != "sd" and is_spread(header):
+        return False
+    if role == "sd" and _WORDS["growth_rate"] & parts:
+        return False
+    if faintly:
+        faint = _FAINT_WORDS.get(role, set())
+        return bool(parts) and parts <= faint if role == "replicate" else bool(faint & parts)
+    exact = split_unit(header)[0].strip().lower() in _EXACT.get(role, ())
+    return exact or bool(_WORDS.get(role, set()) & parts)
+
+
+def share_a_stem(headers: Sequence[Any]) -> bool:
+    """Return whether these headers differ only in a number or a final letter."""
+    stems = {tuple(re.sub(r"\b[a-z]$", "", " ".join(words(each))).split()) for each in headers}
+    return len(stems) == 1
+
+
+def are_wells(names: Sequence[Any]) -> bool:
+    """Return whether each name ends in the place of a well on a plate, such as `B2`."""
+    return all(_WELL.fullmatch(re.split(r"[\s:_-]", split_unit(n)[0])[-1]) for n in names)
+
+
+def merely_count(names: Sequence[Any]) -> bool:
+    """Return whether names differ as replicates' do: in a count, a letter or a well.
+
+    `Width 1` and `Width 2` do. `Width 1 uM` and `Width 10 uM` do not, nor `A-R1` and `B-R2`.
+    """
+    split = [re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", split_unit(name)[0]) for name in names]
+    if len({len(tokens) for tokens in split}) > 1:
+        return len({re.sub(r" #\d+", "", str(name)) for name in names}) == 1
+    places = [i for i, column in enumerate(zip(*split, strict=True)) if len(set(column)) > 1]
+    if not places:
+        return True
+    last = len(split[0]) - 1
+    if are_wells(names) and places[0] >= last - 1:
+        return True
+    place, tokens = places[0], [tokens[places[0]] for tokens in split]
+    announced = place > 0 and bool(re.fullmatch(r"r|rep\w*|well|plate", split[0][place - 1], re.I))
+    if len(places) > 1 or not (place == last or announced or unit_in(names[0]) == split[0][-1]):
+        return False
+    if not all(token.isdecimal() for token in tokens):
+        return all(len(token) == 1 for token in tokens)
+    counts = sorted(map(int, tokens))
+    return announced or (place == last and counts[-1] - counts[0] < 2 * len(counts) - 1)
+
+
+def listed(items: Sequence[Any], last: str = "", most: int = 20) -> str:
+    """Return the first few items in quotes, with the word `last` before the final one."""
+    quoted = [f"'{item}'" for item in items[:most]] + ["..."] * (len(items) > most)
+    if last and 1 < len(items) <= most:
+        return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+    return ", ".join(quoted)
+
+
+def unit_of(name: str, units: dict[str, str]) -> str:
+    """Return a parameter's unit, as far as those of the data tell."""
+    length, time = units.get("position"), units.get("time")
+    if "speed" in units and units["speed"].count("/") == 1:
+        length, time = (part.strip() for part in units["speed"].split("/"))
+    speed = f"{length}/{time}" if length and time else units.get("speed", "")
+    known = {
+        "diffusivity": length and time and f"{length}²/{time}",
+        "growth_rate": units.get("growth_rate") or (time and f"1/{time}"),
+        "decay_rate": time and f"1/{time}",
+    }
+    known |= dict.fromkeys(["capacity", "background", "source", "amplitude"], units.get("density"))
+    known |= dict.fromkeys(["step_at", "decay_length", "saturation_length"], length)
+    known |= dict.fromkeys(["lag", "dead_time"], time)
+    return speed if name.endswith("speed") else known.get(name) or ""

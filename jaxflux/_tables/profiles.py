@@ -1,0 +1,162 @@
+"""The tables of density against position: at several times, or steady."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from . import headers, measures
+from .columns import Column, Columns, Patterns, Where
+from .gather import choose_measured, from_arrays, gather, open_columns, refuse_table_options
+from .numbers import text_of
+from .patterns import value_in
+from .table import Table, Window
+
+
+def profile_table(
+    data: Any,
+    *,
+    steady: bool = False,
+    geometry: str | None = None,
+    scale: float | str | None = None,
+    time_scale: float | str | None = None,
+    window: Window = None,
+    pattern: Patterns = None,
+    where: Where = None,
+    dates: str | None = None,
+    **named: Column,
+) -> Table:
+    """Return rows of `position`, `density`, `replicate` and `series`, and unless steady `time`."""
+    if geometry not in (None, *measures.GEOMETRIES):
+        raise InputError(
+            f"There is no geometry {geometry!r}. Choose from {', '.join(measures.GEOMETRIES)}."
+        )
+    axes = ("position",) if steady else ("time", "position")
+    if data is None:
+        refuse_table_options(pattern=pattern, where=where)
+        table, titles = from_arrays(_shaped(named, steady), (*axes, "density")), []
+    else:
+        species = _species(named.get("density"))
+        columns = open_columns(data, named | ({"density": None} if species else {}), pattern, where)
+        _assign_species(columns, species)
+        _find_roles(columns, axes)
+        table, titles = gather(columns, "density", dates), columns.roles.get("position", [])
+        _move_header_unit(table, columns)
+
+    table.rescale("position", scale)
+    if not steady:
+        table.rescale("time", time_scale)
+        table.restrict(window)
+    said = {word for title in titles for word in headers.words(title)}
+    radial = said & {"r", "radius", "radii", "radial"} and table.rows["position"].min() >= 0
+    spherical = measures.is_spheroid(list(map(str, titles)))
+    table.geometry = geometry or ("spherical" if spherical else "radial" if radial else "planar")
+    table.notes.append(f"The values are taken as densities, in {table.geometry} geometry.")
+    table.describe()
+    return table
+
+
+def _shaped(named: dict[str, Column], steady: bool) -> dict[str, Column]:
+    """Return arrays that broadcast to (species, replicates, times, positions), or fewer axes."""
+    named, density = dict(named), named["density"]
+    by_species = isinstance(density, Mapping)
+    if by_species:
+        named["density"] = np.stack(np.broadcast_arrays(*density.values()))
+    rank = np.ndim(named["density"]) - by_species
+    if by_species:
+        named["species"] = np.reshape(list(density), (-1,) + (1,) * rank)
+    if not steady and rank >= 2 and np.ndim(named["time"]) == 1:
+        named["time"] = np.asarray(named["time"])[:, None]
+    if rank == 3 - steady and named.get("replicate") is None:
+        count = np.shape(named["density"])[-rank]
+        named["replicate"] = np.arange(1, count + 1).reshape((-1,) + (1,) * (rank - 1))
+    return named
+
+
+def _species(density: Column) -> list[tuple[str, Any]]:
+    """Return each species' name and column, from a mapping or from `red=A,green=B`."""
+    if isinstance(density, Mapping):
+        lists = {n: c if isinstance(c, (list, tuple)) else [c] for n, c in density.items()}
+        return [(name, column) for name, chosen in lists.items() for column in chosen]
+    pairs = [part.partition("=") for part in density.split(",")] if isinstance(density, str) else []
+    named = pairs and all(equals for _, equals, _ in pairs) and not value_in(pairs[0][0] + "=0")
+    return [(name.strip(), column) for name, _, column in pairs] if named else []
+
+
+def _assign_species(columns: Columns, species: list[tuple[str, Any]]) -> None:
+    names = [name for name, _ in species]
+    for i, (name, choice) in enumerate(species):
+        column = columns.find("--density", choice)
+        repeat = (
+            {"replicate": str(names[: i + 1].count(name))} if len(set(names)) < len(names) else {}
+        )
+        columns.fields[column] = {"species": name} | repeat
+
+
+def _find_roles(columns: Columns, axes: tuple[str, ...]) -> None:
+    if len(axes) == 2 and "density" not in columns.roles and not columns.fields:
+        _promote_first_row(columns)
+        _read_across(columns)
+    for role in axes:
+        columns.guess(role)
+    numeric = columns.unused(numeric=True)
+    if len(axes) == 1 and not columns.has("position") and columns.headerless and len(numeric) > 1:
+        columns.roles["position"] = numeric[:1]
+    for role in axes:
+        columns.require(role)
+    labels = columns.suggested("replicate")
+    labels = [c for c in labels if columns.data[c].nunique() <= len(columns.data) / 3]
+    if labels and "replicate" not in columns.roles:
+        columns.roles["replicate"] = labels
+    left = columns.unused(numeric=True)
+    single = [c for c in left if not (headers.is_spread(c) or headers.is_mean(c))] or left
+    choose_measured(columns, "density", left if left and headers.share_a_stem(single) else [])
+
+
+def _promote_first_row(columns: Columns) -> None:
+    """Take the first row of a bare matrix as its header, if its corner shows that it is one."""
+    named = columns.roles.keys() & {"time", "position"}
+    if not columns.headerless or len(named) != 1 or "file" in columns.data or len(columns.data) < 3:
+        return
+    side, others = columns.roles[named.pop()][0], columns.unused(numeric=True)
+    numbers = columns.data[[side, *others]].apply(pd.to_numeric, errors="coerce").to_numpy()
+    top, body = numbers[0, 1:], numbers[1:, 1:]
+    stray_corner = not numbers[0, 0] < numbers[1, 0] < numbers[2, 0]
+    if (
+        len(top) > 1
+        and (np.diff(top) > 0).all()
+        and (stray_corner or top[-1] > 3 * np.nanmax(body))
+    ):
+        names = dict(zip(others, map(text_of, top.tolist()), strict=True))
+        columns.data = columns.data.iloc[1:].rename(columns=names)
+        columns.notes.append("The first row is taken as the header, without its corner.")
+
+
+def _read_across(columns: Columns) -> None:
+    """Take headers that are values as the times, or as the positions if a column has the times."""
+    values = {c: value for c in columns.unused(numeric=True) if (value := value_in(c))}
+    if len(values) < 2:
+        return
+    columns.fields = {column: {} for column in values}
+    for role in ("time", "position"):
+        columns.guess(role)
+    missing = [role for role in ("time", "position") if role not in columns.roles]
+    if len(missing) == 2:
+        raise InputError(
+            "The headers are numbers, but of what? Name the other column with --position if they "
+            "are times, or with --time if they are positions."
+        )
+    columns.fields = {c: {missing[0]: value} for c, value in values.items()} if missing else {}
+    above = {c: str(c).partition(": ")[0] for c in columns.fields if ": " in str(c)}
+    for column, condition in above.items():
+        if condition != values[column] and len(set(above.values())) > 1:
+            columns.fields[column]["group"] = condition
+
+
+def _move_header_unit(table: Table, columns: Columns) -> None:
+    """In `12 h (cells/mm²)` the brackets hold the density's unit; in `12 (h)`, the header's own."""
+    for role in {"time", "position"} - columns.roles.keys() - table.units.keys():
+        if "density" in table.units and all(map(value_in, columns.roles["density"])):
+            table.units[role] = table.units.pop("density")
