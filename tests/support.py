@@ -6,9 +6,13 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import jaxflux as jf
 from jaxflux._cli.main import main
 
 ROOT = Path(__file__).parent.parent
+
+# Left out of the README's test command, and run by CI.
+slow = pytest.mark.slow
 
 # For tests that run, on purpose, where results warn.
 unwarned = pytest.mark.filterwarnings("ignore::jaxflux.TrustWarning")
@@ -42,3 +46,20 @@ def cli_json(*args):
     content = json.loads(cli(*args, "--json").stdout, parse_constant=refuse)
     assert content["format"] == 1
     return content
+
+
+class Cycle(jf.Model):
+    """Cells in two phases of their cycle."""
+
+    species = ("red", "green")
+    diffusivity: float = 1.0
+    a: float = 1.0
+    b: float = 1.0
+
+    def flux(self, u, u_x):
+        return self.diffusivity * u_x[0], self.diffusivity * u_x[1]
+
+    def reaction(self, u):
+        red, green = u
+        dividing = self.b * green * (1 - red - green)
+        return 2 * dividing - self.a * red, self.a * red - dividing

@@ -1,43 +1,45 @@
 """What every model is, and how to define a new one."""
 
+import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import cache
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from .._errors import InputError
-from .._tracing import register
+from .._jax.tracing import as_real, float_dtype, register, require
+from .._theory.any_wave import any_wave_speed
+from .rules import rule_for
 
 # A number or an array. Arrays make a batch of models; they broadcast against each other.
-Parameter = Any
-Rule = tuple[Callable[[Any], Any], str]
-
-POSITIVE: Rule = (lambda value: (value > 0) & (value < float("inf")), "positive and finite")
-NOT_NEGATIVE: Rule = (
-    lambda value: (value >= 0) & (value < float("inf")),
-    "finite and not negative",
-)
-FINITE: Rule = (lambda value: abs(value) < float("inf"), "finite")
-_RULES: dict[str, Rule] = {
-    "capacity": POSITIVE,
-    "diffusivity": NOT_NEGATIVE,
-    "exponent": POSITIVE,
-    "growth_rate": NOT_NEGATIVE,
-    "max_speed": (lambda value: value > 0, "positive"),
-}
+Parameter = ArrayLike
 
 
-def rule_for(name: str) -> Rule:
-    """Return the test that a parameter of this name must pass, and its wording."""
-    return _RULES.get(name, FINITE)
+def array_field(default: Any = MISSING) -> Any:
+    """Declare a parameter that is an array, or a pytree of them, and not a batch.
+
+    All members share it. Its model's `flux` and `reaction` are given one point at a time.
+    """
+    if default is MISSING:
+        return field(metadata={"array": True})
+    return field(default_factory=lambda: default, metadata={"array": True})
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True)
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(array_field,))
 class _Pytree:
     def __init_subclass__(cls) -> None:
+        # A new default for an inherited parameter would be ignored without an annotation.
+        inherited = {
+            n for base in cls.__mro__[1:] for n in getattr(base, "__dataclass_fields__", ())
+        }
+        own = inspect.get_annotations(cls)
+        bare = inherited & vars(cls).keys() - own.keys() - {"sharp_front", "species"}
+        cls.__annotations__ = own | dict.fromkeys(sorted(bare), Parameter)
         dataclass(frozen=True, kw_only=True)(cls)
         register(cls)
 
@@ -47,50 +49,156 @@ class Model(_Pytree):
 
     Subclass it, annotate your parameters and write `flux` elementwise in `jax.numpy`. The subclass
     becomes a frozen dataclass and a pytree, so each parameter can be batched, differentiated and
-    fitted. `flux` is given only positive `u`, so it needs no guard at zero.
+    fitted. Both methods may also name `x` and `t`. They are given only positive `u`, so they need
+    no guard at zero.
 
     Attributes:
         growth_rate: The growth rate α at low density, per time.
         capacity: The density at which growth stops.
         sharp_front: Set this class constant if `u` falls to zero at a front of finite speed. The
-            model may then use `scheme="tracking"`.
+            model is then tracked by default.
+        species: Set this class constant to several names. Then `u` and `u_x` are tuples, and
+            both methods return one.
     """
 
     growth_rate: Parameter = 1.0
     capacity: Parameter = 1.0
     sharp_front: ClassVar[bool] = False
+    species: ClassVar[tuple[str, ...]] = ()
+    _said_sharp: ClassVar[bool] = False  # The last word on `sharp_front`, perhaps of another flux.
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # What a parent says of its own equation need not hold for another.
+        if _overrides(cls, ("flux", "reaction"), "wave_speed"):
+            cls.wave_speed = Model.wave_speed  # type: ignore[method-assign]
+        if "sharp_front" in vars(cls):
+            cls._said_sharp = cls.sharp_front
+        if _overrides(cls, ("flux",), "sharp_front"):
+            cls.sharp_front = False
 
     def flux(self, u: Array, u_x: Array) -> Array:
-        """Return the term under the derivative. It has the sign of `u_x`, as `D u_x` does."""
+        """Return the term under the derivative. It rises with `u_x`, as `D u_x - v u` does."""
         raise InputError(f"{type(self).__name__} must define flux(self, u, u_x).")
 
     def reaction(self, u: Array) -> Array:
         """Return the net production, by default logistic: `α u (1 - u / capacity)`."""
+        if self.species:
+            raise InputError(f"{type(self).__name__} has species, so it must define reaction.")
         return self.growth_rate * u * (1 - u * (1 / self.capacity))
 
     def wave_speed(self) -> Array:
-        """Return the speed of the travelling wave that a step evolves into."""
-        raise InputError(
-            f"{type(self).__name__} has no formula for its wave speed. Measure it with "
-            "jaxflux.sweep(model).speed, or define wave_speed(self)."
-        )
+        """Return the speed of the travelling wave that a step evolves into.
+
+        It is negative if the front recedes, infinite if it accelerates for ever, and NaN if the
+        reaction has no stable state below four times `capacity`.
+        """
+        if self.species or reads(type(self), "x") or reads(type(self), "t"):
+            raise InputError(
+                "A wave speed needs one species, and coefficients that do not vary. Measure the "
+                "speed with jaxflux.sweep(model).speed."
+            )
+        return _wave_speed(checked(self))
+
+    @classmethod
+    def with_growth(cls, law: str) -> type[Self]:
+        """Return the class with this flux and "logistic", "richards", "gompertz" or "allee" growth."""
+        from .growth import with_growth
+
+        return with_growth(cls, law)
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
+    def parameters(self) -> dict[str, Any]:
         """The parameters by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
 
-    def replace(self, **parameters: Parameter) -> Self:
+    def replace(self, **parameters: Any) -> Self:
         """Return a copy with these parameters changed."""
         return replace(self, **parameters)  # type: ignore[type-var]
 
 
-def trace_density(model: Model) -> Array:
-    """Return a density too low to matter, but high enough to square and divide by."""
-    capacity = jax.lax.stop_gradient(model.capacity)
-    return capacity * (1e-30 if capacity.dtype == jnp.float64 else 1e-10)
+def array_names(kind: type[Model]) -> list[str]:
+    """Return the parameters that are declared as arrays."""
+    return [each.name for each in fields(kind) if each.metadata.get("array")]  # type: ignore[arg-type]
 
 
-def speed_limit(model: Model) -> Parameter:
-    """Return the speed that no front of this model can exceed."""
-    return getattr(model, "max_speed", float("inf"))
+def numbers(model: Model) -> dict[str, Any]:
+    """Return the parameters that are numbers, or batches of them."""
+    arrays = array_names(type(model))
+    return {name: value for name, value in model.parameters.items() if name not in arrays}
+
+
+def checked(model: Model) -> Any:
+    """Return the model with its numbers checked and made arrays of one shape."""
+    values = {name: as_real(value, name) for name, value in numbers(model).items()}
+    for name, value in values.items():
+        require(value, name, *rule_for(name))
+    dtype = float_dtype(*values.values())
+    arrays = jnp.broadcast_arrays(*(jnp.asarray(value, dtype) for value in values.values()))
+    shared = {name: getattr(model, name) for name in array_names(type(model))}
+    shared = {name: as_arrays(value, name, dtype) for name, value in shared.items()}
+    return model.replace(**dict(zip(values, arrays, strict=True)), **shared)
+
+
+def as_arrays(value: Any, name: str, dtype: Any) -> Any:
+    """Return an array parameter with arrays of one precision as its leaves."""
+
+    def is_array(node: Any) -> bool:
+        flat = isinstance(node, (list, tuple)) and not any(map(jnp.ndim, jax.tree.leaves(node)))
+        return flat and not any(isinstance(item, dict) for item in node)
+
+    return jax.tree.map(lambda a: jnp.asarray(as_real(a, name), dtype), value, is_leaf=is_array)
+
+
+def reads(kind: type[Model], variable: str, method: str | None = None) -> bool:
+    """Return whether `flux` or `reaction`, or this one of them, names `x` or `t`."""
+    return any(variable in _named(kind, m) for m in ([method] if method else ["flux", "reaction"]))
+
+
+def evaluate(model: Model, method: str, *state: tuple, x: Any, t: Any) -> tuple[Array, ...]:
+    """Return `flux` or `reaction` for each species, given a tuple of each of its arguments."""
+    kind, count = type(model), len(state[0])
+    place = {name: value for name, value in {"x": x, "t": t}.items() if reads(kind, name, method)}
+
+    def call(own: dict[str, Any], state: tuple, place: dict[str, Any]) -> tuple[Array, ...]:
+        function: Callable = getattr(model.replace(**own), method)
+        found = function(*(part if kind.species else part[0] for part in state), **place)
+        found = found if kind.species else (found,)
+        if not isinstance(found, (tuple, list)) or len(found) != count:
+            raise InputError(f"{kind.__name__}.{method} must return one value for each species.")
+        return tuple(jnp.asarray(value, state[0][0].dtype) for value in found)
+
+    arguments = numbers(model), state, place
+    shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(arguments)))
+    if array_names(kind):
+        arguments = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), arguments)
+        for _ in shape:
+            call = jax.vmap(call)
+    return tuple(jnp.broadcast_to(value, shape) for value in call(*arguments))
+
+
+@cache
+def _named(kind: type[Model], method: str) -> frozenset[str]:
+    names = list(inspect.signature(getattr(kind, method)).parameters)
+    return frozenset(names[3 if method == "flux" else 2 :]) & {"x", "t"}
+
+
+def _overrides(cls: type, methods: tuple[str, ...], claim: str) -> bool:
+    """Return whether one of these methods was written after a claim about them."""
+    written = next(base for base in cls.__mro__ if vars(base).keys() & {*methods, claim})
+    return claim not in vars(written)
+
+
+@jax.jit
+def _wave_speed(model: Any) -> Array:
+    def flux(own: dict, shared: dict, u: Array, u_x: Array) -> Array:
+        return evaluate(kind(**own, **shared), "flux", (u,), (u_x,), x=None, t=None)[0]
+
+    def reaction(own: dict, shared: dict, u: Array) -> Array:
+        return evaluate(kind(**own, **shared), "reaction", (u,), x=None, t=None)[0]
+
+    kind = type(model)
+    own = jax.tree.map(lambda leaf: leaf.reshape(1, -1), numbers(model))
+    shared = {name: getattr(model, name) for name in array_names(kind)}
+    speed = any_wave_speed(flux, reaction, (own, shared), own["capacity"])
+    return speed.reshape(model.capacity.shape)

@@ -6,9 +6,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._errors import InputError
+from .._jax.tracing import as_real, require
 from .._theory.wave import porous_speed, wave_speed
-from .._tracing import as_real, float_dtype, require
-from .base import NOT_NEGATIVE, POSITIVE, Model, Parameter, rule_for
+from .base import Model, Parameter, checked
+from .growth import LAWS, with_growth
+from .rules import NOT_NEGATIVE, POSITIVE
 
 
 class FluxLimited(Model):
@@ -53,22 +55,23 @@ class FluxLimited(Model):
 
     def to_paper(self) -> dict[str, Parameter]:
         """Return the arguments of `from_paper`."""
-        p = _checked(self)
+        p = checked(self)
         gamma = p.max_speed**2 / p.diffusivity
         return {"alpha": p.growth_rate, "gamma": gamma, "c_s": p.max_speed, "rho_m": p.capacity}
 
     @property
     def eps(self) -> Array:
         """The ratio of growth to friction, `growth_rate * diffusivity / max_speed**2`."""
-        p = _checked(self)
-        return p.growth_rate * p.diffusivity / p.max_speed**2
+        p = checked(self)
+        return p.growth_rate / p.max_speed * (p.diffusivity / p.max_speed)
 
     def flux(self, u: Array, u_x: Array) -> Array:
-        mobility = self.diffusivity / self.capacity
-        return mobility * u * u_x * lax.rsqrt(1 + (mobility / self.max_speed * u_x) ** 2)
+        # In this order nothing overflows in float32, whatever the unit of density.
+        pull = self.diffusivity * (u_x * (1 / self.capacity))
+        return u * (pull * lax.rsqrt(1 + (pull * (1 / self.max_speed)) ** 2))
 
     def wave_speed(self) -> Array:
-        p = _checked(self)
+        p = checked(self)
         speed = jnp.sqrt(p.growth_rate * p.diffusivity / 2) * wave_speed(self.eps, scaled=True)
         return jnp.where(speed > p.max_speed, p.max_speed, speed)
 
@@ -88,7 +91,7 @@ class Porous(Model):
         return self.diffusivity * jnp.exp(self.exponent * jnp.log(u / self.capacity)) * u_x
 
     def wave_speed(self) -> Array:
-        p = _checked(self)
+        p = checked(self)
         return jnp.sqrt(p.growth_rate * p.diffusivity) * porous_speed(p.exponent)
 
 
@@ -104,7 +107,7 @@ class Fisher(Model):
         return self.diffusivity * u_x
 
     def wave_speed(self) -> Array:
-        p = _checked(self)
+        p = checked(self)
         return 2 * jnp.sqrt(p.growth_rate * p.diffusivity)
 
 
@@ -112,22 +115,17 @@ MODELS: dict[str, type[Model]] = {"flux-limited": FluxLimited, "porous": Porous,
 
 
 def model_class(name: str) -> type[Model]:
-    """Return the built-in model of this name."""
-    if name not in MODELS:
+    """Return the built-in model of a name such as `porous` or `porous+allee`."""
+    flux, _, law = name.partition("+")
+    if flux not in MODELS:
         raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
-    return MODELS[name]
+    return with_growth(MODELS[flux], law or "logistic")
 
 
 def model_name(kind: type[Model]) -> str:
     """Return the name of a built-in model, or the class name of a user's."""
-    return {value: name for name, value in MODELS.items()}.get(kind, kind.__name__)
-
-
-def _checked(model: Model) -> Parameter:
-    """Return the model with its parameters checked and made arrays of one shape."""
-    values = {name: as_real(value, name) for name, value in model.parameters.items()}
-    for name, value in values.items():
-        require(value, name, *rule_for(name))
-    dtype = float_dtype(*values.values())
-    arrays = jnp.broadcast_arrays(*(jnp.asarray(value, dtype) for value in values.values()))
-    return model.replace(**dict(zip(values, arrays, strict=True)))
+    for name, flux in MODELS.items():
+        laws = {with_growth(flux, law): f"{name}+{law}" for law in LAWS} | {flux: name}
+        if kind in laws:
+            return laws[kind]
+    return kind.__name__

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._tracing import as_eps
+from .._jax.tracing import as_eps
 
 
 def perturbative_speed(eps: ArrayLike) -> Array:

@@ -19,8 +19,8 @@ from jax.typing import ArrayLike
 from numpy.polynomial import polynomial
 
 from .._errors import InputError
+from .._jax.tracing import as_eps, concrete
 from .._status import warn
-from .._tracing import as_eps, concrete
 from .wave import critical_eps
 
 # Polynomials are object arrays of `Fraction`, in rising powers of y = 1 - φ.

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._tracing import as_eps, float_dtype
+from .._jax.tracing import as_eps, float_dtype
 from . import shooting
 
 # Stand-ins that keep the unused branch finite. They lie on either side of the critical eps.

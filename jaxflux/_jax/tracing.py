@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from ._errors import InputError
+from .._errors import InputError
 
 
 def register(cls: type) -> None:
@@ -37,6 +37,14 @@ def concrete(value: Any) -> np.ndarray | None:
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()  # Eager `grad` and `jvp` still know their primal.
     return None if value is None else np.asarray(value)
+
+
+def peek(value: Any) -> np.ndarray | None:
+    """Return all the numbers behind `value`, under `vmap` too, in no order; None under `jit`."""
+    while isinstance(value, jax.core.Tracer):
+        name = "val" if hasattr(value, "batch_dim") else "primal"
+        value = getattr(value, name, None)
+    return None if value is None else np.ravel(value)
 
 
 def drop_zeros(tangents: Any) -> list[Array | None]:

@@ -1,6 +1,7 @@
 """Threads for JAX work. Compiling and running both release the interpreter's lock."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -29,8 +30,12 @@ def in_parallel(
         with jax.enable_x64(x64), jax.default_device(device):
             return function(item)
 
+    # Even one item goes to a worker, so that the main thread stays free to hear Ctrl-C.
+    if len(items) == 1 and threading.current_thread() is not threading.main_thread():
+        yield function(items[0])
+        return
     pool = ThreadPoolExecutor(workers or core_count())
     try:
         yield from pool.map(work, items)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -12,11 +12,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
-from ._tracing import drop_zeros, sparse_jvp
+from .tracing import drop_zeros, sparse_jvp
 
 Result = TypeVar("Result")
 
@@ -64,24 +65,50 @@ def as_kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     return run
 
 
+@jax.custom_jvp
 def stored(value: Array) -> Array:
     """Return `value`, computed once. XLA would recompute a cheap formula in each of its users."""
-    if jax.__version_info__ >= (0, 11):
+    return _fence(value)
+
+
+stored.defjvp(lambda primals, tangents: (stored(*primals), _fence(*tangents)))
+
+
+def _fence(value: Array) -> Array:
+    if jax.__version_info__ >= (0, 11) or not _enabled():
         return lax.optimization_barrier(value)
-    # This XLA drops barriers before it fuses, but never repeats a division. LLVM then drops that.
-    return value / lax.optimization_barrier(value.dtype.type(1))
+    # This XLA drops barriers before it fuses, but it does not fuse across a call.
+    return set_xla_metadata(_copy(value), inlineable="false")
 
 
-def reduce_rows(combine: Any, rows: Array) -> Array:
-    """Reduce by a ufunc over axis 0, keeping it, as a kernel can. Not differentiable."""
+@jax.jit
+def _copy(value: Array) -> Array:
+    return value * 1
 
-    def looped(rows: Array) -> Array:
-        return lax.scan(lambda total, row: (combine(total, row), None), rows[0], rows[1:])[0]
 
-    def whole(rows: Array) -> Array:
-        return combine.reduce(rows, axis=0)
+def reduce_rows(combines: tuple, fields: tuple[Array, ...]) -> tuple[Array, ...]:
+    """Reduce each field by its own ufunc over axis 0, keeping that, as a kernel can."""
 
-    return lax.platform_dependent(lax.stop_gradient(rows), cpu=looped, default=whole)[None]
+    def combine(totals: tuple, rows: tuple) -> tuple[tuple, None]:
+        return tuple(f(*pair) for f, *pair in zip(combines, totals, rows, strict=True)), None
+
+    def looped(fields: tuple) -> tuple:
+        # Only a sum would mind meeting its first row twice.
+        first = tuple(
+            jnp.zeros_like(field[0]) if f is jnp.add else field[0]
+            for f, field in zip(combines, fields, strict=True)
+        )
+        return lax.scan(combine, first, fields)[0]
+
+    def whole(fields: tuple) -> tuple:
+        return tuple(f.reduce(field, axis=0) for f, field in zip(combines, fields, strict=True))
+
+    return tuple(row[None] for row in lax.platform_dependent(fields, cpu=looped, default=whole))
+
+
+def sum_rows(field: Array) -> Array:
+    """Return the sum over axis 0, keeping that, as a kernel can."""
+    return reduce_rows((jnp.add,), (field,))[0]
 
 
 def _needs_runtime(jaxpr: core.Jaxpr) -> bool:

@@ -1,0 +1,1 @@
+"""Helpers that bend JAX to our needs."""
