@@ -23,6 +23,7 @@ class Status(IntEnum):
     NOT_FINITE = 2
     NOT_CONVERGED = 3
     NEGATIVE = 4
+    UNTRACKED = 14
     BOUNDARY = 5
     NO_FRONT = 6
     GRID_SPEED = 7
@@ -51,36 +52,43 @@ _ADVICE = {
     Status.INVALID: "an input is negative or not a number. Correct it.",
     Status.NOT_FINITE: "the solution is not finite. Check the parameters and the model's formulas, "
     "or use float64.",
-    Status.NOT_CONVERGED: "the iteration did not converge, so there is no result from there on. "
-    "Check the model's formulas and the boundary values, or use float64.",
+    Status.NOT_CONVERGED: "the steps did not converge, so there is no result from there on. If "
+    "the solution blows up, use a smaller t_end; otherwise check the formulas, or use float64.",
     Status.NEGATIVE: "the density became negative. Take less out at the boundary, or with the "
     "paper's scheme use a smaller dt.",
+    Status.UNTRACKED: "this scheme follows an edge, but the front here is none: it recedes, has a "
+    'faint tail, or the reaction fills empty space. Use scheme="implicit".',
     Status.BOUNDARY: "the front reached the end of the domain. Use a larger length or a smaller "
     't_end. If the wall is real, use scheme="implicit" with right=Influx(0).',
     Status.NO_FRONT: "the profile is not one front that moves to the right, so the speed means "
     "nothing. Use simulate for the profiles.",
     Status.GRID_SPEED: "the front moves one cell a step, so the grid sets this speed. "
     'Use scheme="tracking".',
-    Status.TOO_FAST: "the front exceeds the model's speed limit, which is an error of the grid. "
-    'Use scheme="tracking".',
+    Status.TOO_FAST: "the front exceeds the model's speed limit. From a sharp start that is an "
+    'error of the grid: use scheme="tracking". Ahead of a faint tail it is growth, not motion.',
     Status.JUMP: "the front is a jump, or nearly so, which a fixed grid smears and misplaces. "
-    'Use scheme="tracking".',
+    'Use scheme="tracking", from a start that is empty past one edge.',
     Status.UNDER_RESOLVED: "the grid or the time step is too coarse for this profile. Use more "
-    'cells and a smaller dt, or for a sharp front scheme="tracking".',
-    Status.NOT_STEADY: "the front's speed is still changing. Use a larger t_end.",
+    "cells, and if you gave a dt, a smaller one.",
+    Status.NOT_STEADY: "the front has not formed, or its speed is still changing. Use a larger "
+    "t_end.",
     Status.UNREACHABLE: "no eps gives this speed. Speeds are in units of max_speed, from 0 to 1.",
     Status.LOWER_BOUND: "the speed is at its limit, or within its error of it, and every larger "
     "eps gives the same. Report only the lower bound.",
 }
 
 
-def warn_once(status: np.ndarray, describe: Callable[[int], str]) -> None:
+def warn_once(
+    status: np.ndarray, describe: Callable[[int], str], special: dict[Status, str] | None = None
+) -> None:
     """Issue one warning that covers every bad member. `describe` names one by its flat index."""
     lines = []
     for code in np.unique(status[status != Status.OK]):
         members = np.flatnonzero(status == code)
         others = f" and {len(members) - 1} more" if len(members) > 1 else ""
-        lines.append(f"{describe(members[0])}{others}: {Status(code).advice}")
+        lines.append(
+            f"{describe(members[0])}{others}: {(special or {}).get(Status(code), Status(code).advice)}"
+        )
     if lines:
         warn("\n".join(lines))
 

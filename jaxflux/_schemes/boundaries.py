@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
+from .._jax.tracing import register
 from .._models.base import Parameter
-from .._tracing import register
 
 
 @dataclass(frozen=True)

@@ -1,103 +1,161 @@
-"""The tests behind each `Status`. Their thresholds are measured in `benchmarks/trust.py`."""
+"""The tests behind each `Status`. Their thresholds are tried in `benchmarks/trust.py`."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._models.base import NOT_NEGATIVE, rule_for, speed_limit
+from .._models.base import numbers
+from .._models.rules import NOT_NEGATIVE, rule_for
 from .._status import Status
+from . import physics, starts, volumes
 from .loops import step_count
 from .measure import Speed
 from .problem import Problem, Snapshot, lanes, peak
+from .stepping import GROWTH_STEP, ROUGHEST_STEP
 
 Faults = dict[Status, Array]
 
 _STEEPEST = 0.1  # The rise from one cell to the next, over the peak.
 _SHARPEST_BEND = 0.02  # Likewise the second difference, on a tracked grid.
 _SATURATED = {"implicit": 0.93, "paper": 0.885}  # The flux, over that at twice the gradient.
-_WORST_STEP = 0.003  # A step's error estimate.
 _STEADY_DRIFT = 0.01  # The change of speed still to come, were its trend to go on.
 
 
 def verdict(*groups: Faults) -> Array:
     """Return the first `Status` that applies to each lane."""
-    faults = sorted(
-        ((code, flag) for group in groups for code, flag in group.items()), key=lambda f: f[0]
-    )
-    return jnp.select(
-        [flag for _, flag in faults], [jnp.int32(code) for code, _ in faults], jnp.int32(0)
-    )
+    faults = [(code, group[code]) for code in Status for group in groups if code in group]
+    status = jnp.zeros(faults[0][1].shape, jnp.int32)
+    for code, flag in reversed(faults):
+        status = jnp.where(flag, jnp.int32(code), status)
+    return status
 
 
 def invalid(problem: Problem) -> Array:
-    """Return the lanes whose inputs would have been refused outside `jit`."""
+    """Return the lanes whose inputs would have been refused outside `jit`, or that are idle."""
     members = problem.members
-    valid = NOT_NEGATIVE[0](members.decay_rate) & (members.step_at > problem.plan.origin)
-    for name, value in members.model.parameters.items():
+    valid = members.step_at > problem.plan.origin
+    options = {name: getattr(members, name) for name in ("decay_rate", "lag", "dead_time")}
+    for name, value in [*numbers(members.model).items(), *options.items()]:
         valid &= rule_for(name)[0](value)
-    if problem.inputs.initial is not None:
-        x, u = problem.inputs.initial
+    for x, u in problem.inputs.initial or ():
         valid &= NOT_NEGATIVE[0](u).all() & (jnp.diff(x) >= 0).all()
-    return ~valid
+    return ~valid if members.idle is None else ~valid | members.idle
 
 
-def resolution(problem: Problem, snapshot: Snapshot) -> Faults:
+def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
     """Return the lanes whose profile is too steep for the grid or too quick for the step."""
-    x, u, top = snapshot.x, snapshot.u, peak(snapshot.u)
-    rough = snapshot.step_error > _WORST_STEP
+    t = t + 0 * problem.trace
+    rough = snapshot.step_error > 0.7 * ROUGHEST_STEP
     if snapshot.velocity is not None:
         # The cells next to the front are too small to matter, and a jump leaves ripples in them.
+        u = snapshot.total
         bend = peak(jnp.diff(u[1 : len(u) - 1 - len(u) // 16], n=2, axis=0))
-        return {Status.UNDER_RESOLVED: rough | (bend > _SHARPEST_BEND * top)}
-    rough |= _coarse_tail(problem) & lanes(u < 0.01 * top)
-    rise = jnp.abs(jnp.diff(u, axis=0))
-    at_face, slope = (u[:-1] + u[1:]) / 2, rise / jnp.diff(x, axis=0)
-    flux = problem.members.flux
-    saturated = flux(at_face, slope) > _SATURATED[problem.plan.scheme] * flux(at_face, 2 * slope)
-    return {
-        Status.JUMP: lanes(saturated & (rise > 0.01 * top)),
-        Status.UNDER_RESOLVED: rough | (peak(rise) > _STEEPEST * top),
-    }
+        return {Status.UNDER_RESOLVED: rough | (bend > _SHARPEST_BEND * peak(u))}
+
+    # A saturated flux may leave a true jump at a wall, so the ends themselves do not count.
+    x, u = snapshot.x[1:-1], tuple(own[1:-1] for own in snapshot.u)
+    at_face, middle = tuple((own[:-1] + own[1:]) / 2 for own in u), (x[:-1] + x[1:]) / 2
+    slope = tuple(jnp.diff(own, axis=0) / jnp.diff(x, axis=0) for own in u)
+    drift, once, twice = (
+        physics.flux(problem, at_face, tuple(k * own for own in slope), middle, t)
+        for k in (0, 1, 2)
+    )
+    jump, rough = jnp.zeros_like(rough), rough | _coarse_tail(problem, snapshot, t)
+    for i, own in enumerate(u):
+        rise, top = jnp.abs(jnp.diff(own, axis=0)), peak(own)
+        spread, doubled = jnp.abs(once[i] - drift[i]), jnp.abs(twice[i] - drift[i])
+        jump |= lanes((spread > _SATURATED[problem.plan.scheme] * doubled) & (rise > 0.01 * top))
+        # A species that does not move may keep a jump for ever, at no cost in accuracy.
+        rough |= lanes((rise > _STEEPEST * top) & ((once[i] != 0) | (problem.count == 1)))
+        # Where the flux carries the upwind density, it is first order. That misplaces a tail too.
+        fall, share = rise / (at_face[i] + problem.trace), at_face[i] / top
+        added = fall / 2 - (doubled - spread) / jnp.abs(once[i])
+        matters = (rise > 0.003 * top) | (
+            (share > 1e-6) & (share < 0.01) & (not problem.plan.sharp)
+        )
+        rough |= lanes(matters & (added > 0.004) & (fall < 1))
+    return {Status.JUMP: jump, Status.UNDER_RESOLVED: rough}
 
 
-def _coarse_tail(problem: Problem) -> Array:
+def _coarse_tail(problem: Problem, snapshot: Snapshot, t: Array) -> Array:
     """Return the lanes in which a pulled front would be some 0.5% too fast, or more."""
     members, plan = problem.members, problem.plan
-    pull, dx = members.pull(), plan.length / plan.cells
-    long_steps = jnp.isinf(plan.rtol) & (pull * jnp.minimum(plan.dt, plan.durations.max()) > 0.18)
-    return long_steps | (pull * dx**2 > 0.12 * members.diffusivity(plan.length))
+    if plan.sharp:
+        return jnp.zeros(t.shape, bool)
+    x = snapshot.x[:: max(len(snapshot.x) // 16, 1)]
+
+    def pull(share: float) -> Array:
+        low = (share * members.model.capacity + 0 * x,) * problem.count
+        block = volumes.derivative(lambda u: physics.source(problem, u, x, t), low)
+        return volumes.fastest_growth(block).max(axis=0, keepdims=True)
+
+    growth, dx = pull(1e-4), members.length / plan.cells
+    long_steps = jnp.isinf(plan.rtol) & (growth * plan.dt > 2 * GROWTH_STEP)
+    if plan.scheme == "paper":
+        long_steps = growth * jnp.minimum(plan.dt, plan.durations.max()) > 0.18
+    spread = physics.diffusivity(problem, members.length, t)
+    coarse = (growth * dx**2 > 0.12 * spread) & (spread > 0)
+    # Growth that has no bound as the density falls is soon pulled by less than a float can hold.
+    endless = (pull(1e-8) > 1.5 * growth) & (growth * t > 30)
+    return (
+        (growth > 0)
+        & (long_steps | coarse | endless)
+        & lanes(snapshot.total < 0.01 * peak(snapshot.total))
+    )
 
 
 def touches_end(problem: Problem, snapshot: Snapshot) -> Array:
     """Return the lanes in which the density has arrived at the right end."""
-    plan = problem.plan
+    plan, u = problem.plan, snapshot.total
     if snapshot.velocity is not None:
-        return snapshot.x[-1:] > plan.origin + plan.length
-    return snapshot.u[-1:] > jnp.minimum(plan.front_level, 1e-3) * peak(snapshot.u)
+        return snapshot.x[-1:] > plan.origin + problem.members.length
+    return u[-1:] > jnp.minimum(plan.front_level, 1e-3) * peak(u)
+
+
+def made_ahead(problem: Problem, snapshot: Snapshot, t: Array) -> Array:
+    """Return the lanes in which the reaction fills empty space: past a tracked front, or at the end."""
+    x, length = snapshot.x[-1:], problem.members.length
+    if snapshot.velocity is not None:
+        end = problem.plan.origin + jnp.where(
+            jnp.isinf(length), 3 * (x - problem.plan.origin), length
+        )
+        x = x + (end - x) * jnp.linspace(0, 1, 64, dtype=x.dtype)[:, None]
+    return lanes(physics.produces(problem, x, t + 0 * problem.trace))
 
 
 def one_front(problem: Problem, snapshot: Snapshot) -> Array:
-    """Return the lanes that are filled on the left, and past one edge empty."""
-    filled = snapshot.u > problem.plan.front_level * peak(snapshot.u)
+    """Return the lanes that are filled in one stretch, and empty past it."""
+    filled = snapshot.total > problem.plan.front_level * peak(snapshot.total)
     if snapshot.velocity is not None:
         return lanes(filled)
-    return filled[1:2] & ~filled[-1:] & ~lanes(~filled[1:-1] & filled[2:])
+    return ~filled[-1:] & ((filled[1:-1] & ~filled[2:]).sum(axis=0, keepdims=True) == 1)
 
 
-def lagging(problem: Problem, speed: Speed, has_front: Array) -> Faults:
+def left_behind(problem: Problem, final: Snapshot, bulk: Array, speed: Speed) -> Array:
+    """Return the lanes whose tracked edge no longer moves with the body of the profile."""
+    still = _resting(problem, final.x[-1:])
+    apart = jnp.abs(bulk - speed.value) > 0.2 * jnp.abs(speed.value) + 10 * still
+    receding = (bulk < -10 * still) & problem.plan.judge_speed
+    return apart & (starts.has_faint_tail(jnp, final.x, final.total) | receding)
+
+
+def lagging(problem: Problem, front_speed: Array) -> Faults:
     """Return the lanes in which the paper's lagged coefficients, not the model, set the speed."""
-    members, plan = problem.members, problem.plan
+    plan = problem.plan
     dt = (plan.durations / step_count(plan.durations, plan.dt)).max()
-    front_speed = jnp.where(has_front, speed.value, 0)
-    cells_a_step = front_speed * dt * plan.cells / plan.length * members.model.sharp_front
+    cells_a_step = front_speed * dt * plan.cells / problem.members.length * plan.sharp
+    rate = physics.rate(problem, plan.times[-1] + 0 * problem.trace)
     return {
         Status.GRID_SPEED: cells_a_step > 0.96,
-        Status.TOO_FAST: front_speed > speed_limit(members.model) * (1 + 1e-3),
-        Status.UNDER_RESOLVED: (cells_a_step > 0.72) | (dt * members.rate() > 0.04),
+        Status.UNDER_RESOLVED: (cells_a_step > 0.72) | (dt * rate > 0.04),
     }
 
 
-def is_steady(problem: Problem, speed: Speed, front: Array) -> Array:
-    """Return the lanes whose speed has settled. A front that has come to rest counts."""
-    plan = problem.plan
-    resting = 1e-5 * (front - plan.origin) / plan.times[-1]
-    return speed.drift <= _STEADY_DRIFT * jnp.abs(speed.value) + resting
+def is_steady(problem: Problem, speed: Speed, front: Array, swelling: Array) -> Array:
+    """Return the lanes whose speed has settled. A front at rest counts, unless it is still forming."""
+    settled = speed.drift <= _STEADY_DRIFT * jnp.abs(speed.value) + _resting(problem, front)
+    return settled & (swelling < 0.1)
+
+
+def _resting(problem: Problem, front: Array) -> Array:
+    return 1e-5 * jax.lax.stop_gradient(front - problem.plan.origin) / problem.plan.times[-1]

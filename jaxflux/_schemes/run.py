@@ -1,4 +1,4 @@
-"""The time loop that all schemes share: step to each stop, measure, and judge the whole."""
+"""The loop that all schemes share: step to each stop, measure, and judge the whole."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,117 +7,227 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._kernel import as_kernel
+from .._jax.kernel import as_kernel
 from .._status import Status
-from . import checks, implicit, measure, paper, tracking
-from .problem import Problem, Snapshot
+from . import checks, clock, implicit, measure, paper, physics, steady, tracking
+from .measure import Speed
+from .problem import Fields, Problem, Snapshot, peak
 
-# Each has `start(problem)`, `advance(problem, state, t, duration)`, `observe(problem, state, t)`.
+# Each has `start(problem, failure)`, `advance(problem, state, t, duration, landing)` and
+# `observe(problem, state, t)`.
 SCHEMES: dict[str, Any] = {"tracking": tracking, "implicit": implicit, "paper": paper}
+
+_FAILURES = (
+    Status.INVALID,
+    Status.NOT_FINITE,
+    Status.NOT_CONVERGED,
+    Status.NEGATIVE,
+    Status.UNTRACKED,
+)
 
 
 class _Record(NamedTuple):
     """What is kept of each stop."""
 
     front: Array
-    mass: Array
+    mass: Fields
+    top: Array
+    occupied: Array
     failure: Array
     at_end: Array
+    made_ahead: Array
     resolution: checks.Faults
-    motion: Any  # What the scheme's measure of speed needs.
-    profile: tuple[Array, Array] | None
+    edge: tuple[Array, Array] | None  # A tracked front's velocity and height.
+    profile: tuple[Array, Fields] | None
 
 
 def run(problem: Problem) -> dict[str, Array]:
     """Solve one chunk. Return the fields of a `Solution`, with the lanes as their first axis."""
-    members = jax.tree.map(lambda leaf: leaf[None], problem.members)
-    problem = problem._replace(members=members)
-    plan, scheme = problem.plan, SCHEMES[problem.plan.scheme]
-    advance = scheme.advance if plan.reversible else as_kernel(scheme.advance)
-
-    def to_stop(state: Any, leg: tuple[Array, ...]) -> tuple[Any, _Record]:
-        t, duration, judged, late = leg
-        state = advance(problem, state, t - duration, duration)
-        return state, _record(problem, scheme.observe(problem, state, t), judged, late)
-
-    # The first leg, of no duration, records the start.
-    durations = jnp.concatenate([jnp.zeros_like(plan.times[:1]), plan.durations])
-    legs = plan.times, durations, plan.judged, measure.late(plan)
-    body = jax.checkpoint(to_stop) if plan.reversible else to_stop
-    state, records = lax.scan(body, scheme.start(problem), legs)
-    fields = _summarise(problem, records, scheme.observe(problem, state, plan.times[-1]))
+    members = jax.tree.map(lambda leaf: leaf.reshape(len(leaf), -1).T, problem.members)
+    problem = physics.with_trace(problem._replace(members=members))
+    failure = jnp.where(checks.invalid(problem), jnp.int32(Status.INVALID), jnp.int32(Status.OK))
+    fields = (_settle if problem.plan.keep == "steady" else _evolve)(problem, failure)
     return {name: jnp.moveaxis(value, -1, 0) for name, value in fields.items()}
 
 
-def _record(problem: Problem, snapshot: Snapshot, judged: Array, late: Array) -> _Record:
-    if snapshot.velocity is None:
-        motion: Any = _only_if(late, partial(measure.occupied_length, snapshot))
-    else:
-        motion = snapshot.velocity, snapshot.u[-2:-1]
+def _evolve(problem: Problem, failure: Array) -> dict[str, Array]:
+    plan, scheme = problem.plan, SCHEMES[problem.plan.scheme]
+    advance = scheme.advance if plan.reversible else as_kernel(scheme.advance)
+
+    def to_stop(state: Any, leg: tuple[Array, ...]) -> tuple[Any, Any]:
+        t, duration, landing, judged, late = leg
+        state = advance(problem, state, t, duration, landing)
+        snapshot = scheme.observe(problem, state, t)
+        if plan.keep == "samples":
+            return state, _samples(problem, snapshot)
+        return state, _record(problem, snapshot, t, judged, late)
+
+    # The first leg, of no duration, records the start.
+    durations = jnp.concatenate([jnp.zeros_like(plan.times[:1]), plan.durations])
+    legs = plan.times, durations, plan.landings, plan.judged, measure.late(plan)
+    body = jax.checkpoint(to_stop) if plan.reversible else to_stop
+    state, records = lax.scan(body, scheme.start(problem, failure), legs)
+    if plan.keep == "samples":
+        fields = {name: history[plan.reported] for name, history in records.items()}
+        passed = {} if plan.passing is None else {"front": plan.origin + state.passed[0]}
+        return fields | passed | {"attempts": state.attempts[0]}
+    final = scheme.observe(problem, state, plan.times[-1])
+    return _verdict(problem, records, final) | _kept(problem, records, final, state)
+
+
+def _settle(problem: Problem, failure: Array) -> dict[str, Array]:
+    final, attempts = steady.solve(problem, failure)
+    faults = {code: final.failure == code.value for code in (*_FAILURES, Status.NOT_STEADY)}
+    status = checks.verdict(faults, checks.resolution(problem, final, problem.plan.times[-1]))
+    lost = final.failure != 0
+    return {
+        "speed": jnp.zeros_like(problem.trace)[0],
+        "status": status[0],
+        "attempts": attempts[0],
+        "steady": ~lost[0],
+        "front": _masked(lost, measure.front_position(problem.plan, final)),
+        "mass": _masked(lost, _stack(problem, tuple(mass[0] for mass in final.mass))[None]),
+        "x": final.x,
+        "u": _masked(lost, _stack(problem, final.u)),
+    }
+
+
+def _samples(problem: Problem, snapshot: Snapshot) -> dict[str, Array]:
+    """Return the bare densities, or from a step the front, for a caller that tests the grid itself."""
+    lost = snapshot.failure != 0
+    if problem.members.start is not None:
+        return {"u": _masked(lost, jnp.stack(snapshot.u))}
+    return {"front": _masked(lost, measure.front_position(problem.plan, snapshot))[0]}
+
+
+def _record(problem: Problem, snapshot: Snapshot, t: Array, judged: Array, late: Array) -> _Record:
+    tracked = snapshot.velocity is not None
+
+    def only_if(wanted: Array, compute: Any) -> Any:
+        """Return `compute()`, or zeros if it is not wanted, which on a fine grid saves time."""
+        nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(compute))
+        if tracked:
+            return jax.tree.map(partial(jnp.where, wanted), compute(), nothing)
+        return lax.cond(wanted, compute, lambda: nothing)
+
+    finite = jnp.isfinite(sum(snapshot.mass)) | (snapshot.failure != 0)
     return _Record(
         front=measure.front_position(problem.plan, snapshot),
         mass=snapshot.mass,
-        failure=jnp.where(
-            jnp.isfinite(snapshot.mass), snapshot.failure, jnp.int32(Status.NOT_FINITE)
-        ),
+        top=peak(snapshot.total),
+        occupied=only_if(late, partial(measure.occupied_length, snapshot)),
+        failure=jnp.where(finite, snapshot.failure, jnp.int32(Status.NOT_FINITE)),
         at_end=checks.touches_end(problem, snapshot),
-        resolution=_only_if(judged, partial(checks.resolution, problem, snapshot)),
-        motion=motion,
-        profile=_profile(snapshot) if problem.plan.keep == "profiles" else None,
+        made_ahead=checks.made_ahead(problem, snapshot, t),
+        resolution=only_if(judged, partial(checks.resolution, problem, snapshot, t)),
+        edge=None if snapshot.velocity is None else (snapshot.velocity, snapshot.total[-2:-1]),
+        profile=(snapshot.x, snapshot.u) if problem.plan.keep == "profiles" else None,
     )
 
 
-def _summarise(problem: Problem, records: _Record, final: Snapshot) -> dict[str, Array]:
-    plan = problem.plan
-    rate = problem.members.rate()
+def _verdict(problem: Problem, records: _Record, final: Snapshot) -> dict[str, Array]:
+    """Return the speed, and whether the run can be trusted."""
+    plan, front = problem.plan, records.front[-1]
+    end = plan.times[-1] + 0 * problem.trace
     # Speeds settle over some ten growth times, so a short run must look that far ahead.
-    horizon = jnp.maximum(plan.times[-1], 10 / jnp.maximum(rate, 0.1 / plan.times[-1]))
-    if final.velocity is None:
-        speed = measure.fitted_speed(plan, records.motion, horizon)
-    else:
-        velocity, edge = records.motion
-        speed = measure.tracked_speed(plan, velocity, edge, horizon)
+    horizon = jnp.maximum(end, 10 / jnp.maximum(physics.rate(problem, end), 0.1 / end))
+    speed = _speed(problem, records, horizon)
     has_front = checks.one_front(problem, final)
-    steady = has_front & checks.is_steady(problem, speed, records.front[-1])
+    swelling = measure.recent_rate(plan, records.top) * horizon / (records.top[-1] + problem.trace)
+    steady = has_front & checks.is_steady(problem, speed, front, swelling)
+    steady &= clock.pace(problem.members, end) > 0.99
 
-    invalid = checks.invalid(problem)
-    failures = (Status.NOT_FINITE, Status.NOT_CONVERGED, Status.NEGATIVE)
-    faults = {code: (records.failure == code.value).any(axis=0) for code in failures}
-    faults[Status.INVALID] = invalid
-    if problem.inputs.right is None:
-        faults[Status.BOUNDARY] = ~records.at_end[0] & records.at_end.any(axis=0)
+    faults = {code: (records.failure == code.value).any(axis=0) for code in _FAILURES}
+    made_ahead, front_speed = records.made_ahead.any(axis=0), jnp.where(has_front, speed.value, 0)
+    limit = _limit(problem, final)
+    faults[Status.TOO_FAST] = front_speed > limit * (1 + 1e-3)
+    if not any(problem.inputs.ends[1]):
+        faults[Status.BOUNDARY] = ~records.at_end[0] & records.at_end.any(axis=0) & ~made_ahead
     if plan.judge_speed:
         faults |= {Status.NO_FRONT: ~has_front, Status.NOT_STEADY: ~steady}
-    resolution = {code: flag.any(axis=0) for code, flag in records.resolution.items()}
-    lagging = checks.lagging(problem, speed, has_front) if plan.scheme == "paper" else {}
-    status = checks.verdict(faults, resolution, lagging)
+    others = [{code: flag.any(axis=0) for code, flag in records.resolution.items()}]
+    if plan.scheme == "tracking":
+        bulk = measure.recent_rate(plan, records.occupied)
+        others.append(
+            {Status.UNTRACKED: made_ahead | checks.left_behind(problem, final, bulk, speed)}
+        )
+        speed = speed._replace(value=jnp.where(speed.value > limit, limit, speed.value))
+    if plan.scheme == "implicit":  # A jump is the cause, and so the better thing to say.
+        faults[Status.TOO_FAST] &= ~others[0][Status.JUMP]
+    if plan.scheme == "paper":
+        others.append(checks.lagging(problem, front_speed))
 
-    failed = (records.failure != 0) | invalid[None]
-    lost = failed.any(axis=0)
-    fields = {"speed": jnp.where(lost, jnp.nan, speed.value)[0]}
-    fields |= {"status": status[0], "steady": (steady & ~lost)[0]}
+    lost = (records.failure != 0).any(axis=0)
+    fields = {"speed": _masked(lost, speed.value), "steady": steady & ~lost}
     if plan.scheme == "paper":
         threshold = measure.slope(plan.times, records.front, measure.late(plan))
-        fields["threshold_speed"] = jnp.where(lost, jnp.nan, threshold)[0]
+        fields["threshold_speed"] = _masked(lost, threshold)
+    fields["status"] = checks.verdict(faults, *others)
+    return {name: value[0] for name, value in fields.items()}
+
+
+def _speed(problem: Problem, records: _Record, horizon: Array) -> Speed:
+    plan = problem.plan
+    if records.edge is None:
+        return measure.fitted_speed(plan, records.occupied, horizon)
+    velocity = records.edge[0] * clock.pace(problem.members, plan.times[:, None])[:, None]
+    return measure.tracked_speed(plan, velocity, records.edge[1], records.occupied, horizon)
+
+
+def _limit(problem: Problem, final: Snapshot) -> Array:
+    """Return the speed that no front can exceed: that of the flux, wherever it is greatest."""
+    end, length = problem.plan.times[-1] + 0 * problem.trace, final.x[-1:] - final.x[:1]
+    places = [final.x[:1] + share * length for share in (0, 0.5, 1)]
+    limits = [
+        physics.speed_limit(problem, x, length, t)
+        for x, t in zip(places, (end * 2 / 3, end, end), strict=True)
+    ]
+    limit = jax.tree.reduce(jnp.maximum, limits)
+    named = getattr(problem.model, "max_speed", limit)  # Where they agree, that has no round-off.
+    return jnp.where(jnp.abs(named / limit - 1) < 1e-4, named, limit)
+
+
+def _kept(problem: Problem, records: _Record, final: Snapshot, state: Any) -> dict[str, Array]:
+    """Return the histories and profiles that were asked for, with NaN after a failure."""
+    plan, failed = problem.plan, records.failure != 0
+    if plan.keep == "speed":
+        return {}
 
     def reported(history: Array) -> Array:
-        return jnp.where(failed, jnp.nan, history)[plan.reported]
+        mask = failed.reshape(len(failed), *(1,) * (history.ndim - 2), -1)
+        return _masked(mask, history)[plan.reported]
 
-    if plan.keep != "speed":
-        fields |= {"front": reported(records.front)[:, 0], "mass": reported(records.mass)[:, 0]}
+    if plan.passing is None:
+        times, front = plan.times[plan.reported], reported(records.front)[:, 0]
+        mass = reported(_stack(problem, records.mass, 1))[..., 0, :]
+    else:
+        extent, mass = (_masked(failed[0], history) for history in state.passed)
+        times, front = plan.passing, plan.origin + extent
+    if plan.scheme == "tracking" and not problem.timed:
+        front = _within_limit(
+            front, clock.active_time(problem.members, times[:, None]), _limit(problem, final)
+        )
+    fields = {"front": front, "mass": mass}
     if plan.keep == "final":
-        x, u = _profile(final)
-        fields |= {"x": x, "u": jnp.where(lost, jnp.nan, u)}
+        fields |= {"x": final.x, "u": _masked(failed[-1], _stack(problem, final.u))}
     if records.profile is not None:
-        fields |= {"x": records.profile[0][plan.reported], "u": reported(records.profile[1])}
+        x, u = records.profile
+        fields |= {"x": x[plan.reported], "u": reported(_stack(problem, u, 1))}
     return fields
 
 
-def _profile(snapshot: Snapshot) -> tuple[Array, Array]:
-    return jnp.broadcast_to(snapshot.x, snapshot.u.shape), snapshot.u
+def _within_limit(front: Array, t: Array, limit: Array) -> Array:
+    """Return a front's course less any error of the time step that took it past its limit."""
+    bound = lax.stop_gradient(jnp.where(jnp.isinf(limit), 0, limit))
+    lead = lax.stop_gradient(front - bound * t)
+    excess = lead - lax.associative_scan(jnp.minimum, lead)
+    return front - jnp.where(jnp.isinf(limit) | (excess > 1e-3 * bound * t), 0, excess)
 
 
-def _only_if(wanted: Array, compute: Any) -> Any:
-    """Return `compute()`, or zeros at no cost if it is not wanted."""
-    shapes = jax.eval_shape(compute)
-    return lax.cond(wanted, compute, lambda: jax.tree.map(jnp.zeros_like, shapes))
+def _stack(problem: Problem, fields: Fields, axis: int = 0) -> Array:
+    """Return the species along a new axis, if the model names any."""
+    return jnp.stack(fields, axis) if problem.model.species else fields[0]
+
+
+def _masked(lost: Array, values: Array) -> Array:
+    return jnp.where(jnp.expand_dims(lost, range(values.ndim - lost.ndim)), jnp.nan, values)

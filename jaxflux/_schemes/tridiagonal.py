@@ -1,80 +1,148 @@
-"""Tridiagonal solves along axis 0, with one system for each entry of the other axes.
+"""Block-tridiagonal solves along axis 0, with one system for each lane.
 
-Neither solver pivots. Our matrices are diagonally dominant or nearly so, and Newton's method
+No solver pivots. Our matrices are diagonally dominant or nearly so, and a step's error estimate
 checks the outcome.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .blocks import Block, Vector, apply, invert, multiply, transpose
+
 
 class Tridiagonal(NamedTuple):
     """Row `i` is `lower[i] x[i-1] + diagonal[i] x[i] + upper[i] x[i+1]`. The corners are 0."""
 
-    lower: Array
-    diagonal: Array
-    upper: Array
+    lower: Block
+    diagonal: Block
+    upper: Block
 
-    def times(self, x: Array) -> Array:
+    def times(self, x: Vector) -> Vector:
         """Return the product with `x`."""
-        return self.lower * shift(x, 1) + self.diagonal * x + self.upper * shift(x, -1)
+        parts = (
+            apply(self.lower, shift(x, 1)),
+            apply(self.diagonal, x),
+            apply(self.upper, shift(x, -1)),
+        )
+        return jax.tree.map(lambda a, b, c: a + b + c, *parts)
 
     def transposed(self) -> "Tridiagonal":
         """Return the transpose."""
-        return Tridiagonal(shift(self.upper, 1), self.diagonal, shift(self.lower, -1))
+        return Tridiagonal(
+            *map(transpose, (shift(self.upper, 1), self.diagonal, shift(self.lower, -1)))
+        )
 
 
-def shift(x: Array, by: int) -> Array:
-    """Return `x` moved `by` places along axis 0, with zeros moved in."""
-    return lax.pad(x, x.dtype.type(0), [(by, -by, 0)] + [(0, 0, 0)] * (x.ndim - 1))
+def shift(fields: Any, by: int) -> Any:
+    """Return each field moved `by` places along axis 0, with zeros moved in."""
+    return jax.tree.map(lambda x: lax.pad(x, x.dtype.type(0), [(by, -by, 0), (0, 0, 0)]), fields)
 
 
-def solve(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
-    """Solve for each right-hand side, by each platform's solver and one derivative rule."""
+def solver(matrix: Tridiagonal) -> Callable[[Vector], Vector]:
+    """Return a function that solves for a right-hand side, by each platform's own method."""
 
-    def by_platform(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
-        return lax.platform_dependent(matrix, sides, cpu=thomas, default=library)
+    def prepared(matrix: Tridiagonal) -> Tridiagonal:
+        return lax.platform_dependent(matrix, cpu=factorise, default=lambda matrix: matrix)
 
-    return lax.custom_linear_solve(
-        lambda unknowns: [matrix.times(x) for x in unknowns],
-        sides,
-        lambda _, sides: by_platform(matrix, sides),
-        lambda _, sides: by_platform(matrix.transposed(), sides),
-    )
+    def by_platform(factors: Tridiagonal, side: Vector) -> Vector:
+        return lax.platform_dependent(factors, side, cpu=substitute, default=in_parallel)
+
+    def solve(side: Vector) -> Vector:
+        if len(side) > 1:  # JAX's rule fails if only some of the species have a derivative.
+            side = tuple(own + 0 * sum(side) for own in side)
+        return lax.custom_linear_solve(
+            matrix.times,
+            side,
+            lambda _, side: by_platform(factors, side),
+            lambda _, side: by_platform(prepared(frozen.transposed()), side),
+        )
+
+    frozen = lax.stop_gradient(matrix)
+    factors = prepared(frozen)
+    return solve
 
 
-def thomas(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
+@jax.jit
+def factorise(matrix: Tridiagonal) -> Tridiagonal:
+    """Return Thomas's factors: `lower`, the inverse pivots, and those times `upper`."""
+
+    def eliminate(ratio: Block, row: Tridiagonal) -> tuple[Block, tuple[Block, Block]]:
+        pivot = invert(_minus(row.diagonal, multiply(row.lower, ratio)))
+        ratio = multiply(pivot, row.upper)
+        return ratio, (pivot, ratio)
+
+    _, (pivots, ratios) = lax.scan(eliminate, _zero_row(matrix.upper), matrix)
+    return Tridiagonal(matrix.lower, pivots, ratios)
+
+
+@jax.jit
+def substitute(factors: Tridiagonal, side: Vector) -> Vector:
     """Solve by two scans over the rows. On a GPU each row would cost a kernel launch."""
 
-    def eliminate(above: tuple, row: tuple) -> tuple[tuple, tuple]:
-        (lower, diagonal, upper), values = row
-        pivot = 1 / (diagonal - lower * above[0])
-        values = jax.tree.map(lambda value, up: (value - lower * up) * pivot, values, above[1])
-        return (upper * pivot, values), (upper * pivot, values)
+    def forward(above: Vector, row: tuple) -> tuple[Vector, Vector]:
+        lower, pivot, value = row
+        value = apply(pivot, _minus(value, apply(lower, above)))
+        return value, value
 
-    def substitute(below: list[Array], row: tuple) -> tuple[list[Array], list[Array]]:
-        ratio, values = row
-        solved = jax.tree.map(lambda value, down: value - ratio * down, values, below)
-        return solved, solved
+    def backward(below: Vector, row: tuple) -> tuple[Vector, Vector]:
+        ratio, value = row
+        value = _minus(value, apply(ratio, below))
+        return value, value
 
-    zeros = [jnp.zeros_like(side[0]) for side in sides]
-    _, rows = lax.scan(eliminate, (zeros[0], zeros), (matrix, sides))
-    return lax.scan(substitute, zeros, rows, reverse=True)[1]
+    _, values = lax.scan(forward, _zero_row(side), (factors.lower, factors.diagonal, side))
+    return lax.scan(backward, _zero_row(side), (factors.upper, values), reverse=True)[1]
 
 
-def library(matrix: Tridiagonal, sides: list[Array]) -> list[Array]:
+@jax.jit
+def in_parallel(matrix: Tridiagonal, side: Vector) -> Vector:
+    """Solve with no loop over the rows."""
+    return _library(matrix, side) if len(side) == 1 else _cyclic_reduction(matrix, side)
+
+
+def _library(matrix: Tridiagonal, side: Vector) -> Vector:
     """Solve by `lax.linalg.tridiagonal_solve`, which on a GPU is one batched cuSPARSE call."""
-    # That holds only for one right-hand side a matrix. So each side gets its own copy, made from
-    # the side itself so that `vmap` over the sides alone copies the matrix too.
-    rhs = jnp.stack(sides)
-    lower, diagonal, upper, rhs = (
-        jnp.moveaxis(a, 1, -1) for a in (*(band[None] + 0 * rhs for band in matrix), rhs)
-    )
-    return list(
-        jnp.moveaxis(
-            lax.linalg.tridiagonal_solve(lower, diagonal, upper, rhs[..., None])[..., 0], -1, 1
+    # That holds only for one right-hand side a matrix. So the bands are made to depend on the side,
+    # and `vmap` over sides alone copies the matrix too.
+    (rhs,), rows = side, jnp.arange(len(side[0]))[:, None]
+    lower, diagonal, upper = (jnp.where(jnp.isfinite(rhs), band, 1) for ((band,),) in matrix)
+    # cuSPARSE needs zeros in the corners, even for a member that is not a number.
+    lower, upper = jnp.where(rows > 0, lower, 0), jnp.where(rows < len(rhs) - 1, upper, 0)
+    return (lax.linalg.tridiagonal_solve(lower.T, diagonal.T, upper.T, rhs.T[..., None])[..., 0].T,)
+
+
+def _cyclic_reduction(matrix: Tridiagonal, side: Vector) -> Vector:
+    """Solve by doubling the distance between coupled rows until none is left."""
+
+    def normalised(lower: Block, diagonal: Block, upper: Block, side: Vector) -> tuple:
+        pivot = invert(diagonal)
+        return multiply(pivot, lower), multiply(pivot, upper), apply(pivot, side)
+
+    def double(level: Array, system: tuple) -> tuple:
+        lower, upper, side = system
+        # Rows that wrap around meet only the zeros that have spread from the corners.
+        above, below = (
+            jax.tree.map(partial(jnp.roll, shift=s << level, axis=0), system) for s in (1, -1)
         )
-    )
+        diagonal = _minus(_minus(identity, multiply(lower, above[1])), multiply(upper, below[0]))
+        side = _minus(_minus(side, apply(lower, above[2])), apply(upper, below[2]))
+        lower, upper = jax.tree.map(
+            jnp.negative, (multiply(lower, above[0]), multiply(upper, below[1]))
+        )
+        return normalised(lower, diagonal, upper, side)
+
+    species = range(len(side))
+    identity = tuple(tuple(float(i == j) for j in species) for i in species)
+    return lax.fori_loop(0, len(side[0]).bit_length(), double, normalised(*matrix, side))[2]
+
+
+def _minus(left: Any, right: Any) -> Any:
+    return jax.tree.map(jnp.subtract, left, right)
+
+
+def _zero_row(fields: Any) -> Any:
+    return jax.tree.map(lambda field: jnp.zeros_like(field[0]), fields)

@@ -1,78 +1,181 @@
 """Conservative finite volumes in planar, radial and spherical geometry, on cells that may move."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._kernel import stored
+from .._jax.kernel import stored
+from .._models.base import reads
+from . import physics
+from .blocks import Block, transpose
 from .boundaries import Boundary, FixedValue
-from .newton import Stencil
-from .problem import Problem
+from .problem import Fields, Problem
+from .tridiagonal import Tridiagonal
 
 
 class Cells(NamedTuple):
     """Cells by their faces. Widths come apart, since differences of faces would lose digits."""
 
-    faces: Array  # (cells + 1, lanes or 1)
-    widths: Array  # (cells, lanes or 1)
+    faces: Array  # (cells + 1, lanes)
+    widths: Array  # (cells, lanes)
+    velocity: Array | None = None  # That of each inner face, if they move.
 
 
-def mean_area(inner: Array, outer: Array, dimension: int) -> Array:
+def volumes(cells: Cells, dimension: int) -> Array:
+    """Return the length, area or volume of each cell."""
+    return cells.widths * _mean_area(cells.faces[:-1], cells.faces[1:], dimension)
+
+
+@jax.jit
+def mass_rates(problem: Problem, cells: Cells, u: Fields, t: Array) -> Fields:
+    """Return the mass that each cell gains in unit time."""
+    flows = _flows(problem, cells, u, u, t)
+    return tuple(
+        gain + _after(flow) - _before(flow)
+        for gain, flow in zip(_gains(problem, cells, u, t), map(stored, flows), strict=True)
+    )
+
+
+def stage_matrix(problem: Problem, cells: Cells, u: Fields, t: Array, shift: Array) -> Tridiagonal:
+    """Return `shift × volume` less the derivative of `mass_rates` by `u`."""
+    own = derivative(lambda own: _gains(problem, cells, own, t), u)
+    left = derivative(lambda left: _flows(problem, cells, left, u, t), u)
+    right = derivative(lambda right: _flows(problem, cells, u, right, t), u)
+    left, right = jax.tree.map(stored, (left, right))
+    loss = jax.tree.map(lambda o, l, r: _before(r) - _after(l) - o, own, left, right)  # noqa: E741
+    inertia = shift * volumes(cells, problem.plan.dimension)
+    diagonal = tuple(
+        tuple(entry + inertia if i == j else entry for j, entry in enumerate(row))
+        for i, row in enumerate(loss)
+    )
+    return Tridiagonal(
+        jax.tree.map(_before, left), diagonal, jax.tree.map(lambda r: -_after(r), right)
+    )
+
+
+def derivative(function: Callable[[Fields], Fields], u: Fields) -> Block:
+    """Return the derivative of an elementwise function of the species."""
+
+    def column(j: int) -> Fields:
+        return jax.jvp(
+            lambda v: function((*u[:j], v, *u[j + 1 :])), u[j : j + 1], (jnp.ones_like(u[j]),)
+        )[1]
+
+    return transpose(tuple(map(column, range(len(u)))))
+
+
+def fastest_growth(block: Block) -> Array:
+    """Return about the largest eigenvalue of a reaction's derivative, from its rows or columns."""
+    sums = ([sum(row[1:], row[0]) for row in rows] for rows in (block, transpose(block)))
+    return jnp.minimum(*(jax.tree.reduce(jnp.maximum, each) for each in sums))
+
+
+def centres(cells: Cells) -> Array:
+    """Return the middle of each cell."""
+    return cells.faces[:-1] + cells.widths / 2
+
+
+def profile(problem: Problem, cells: Cells, u: Fields, t: Array) -> tuple[Array, Fields]:
+    """Return `x` and `u` at the cell centres and at both ends."""
+
+    def with_ends(i: int) -> Array:
+        first = _end_value(problem.boundary(0, i), u[i][:2], cells.widths[:2], t)
+        last = _end_value(problem.boundary(1, i), u[i][:-3:-1], cells.widths[:-3:-1], t)
+        whole = jnp.concatenate([first, u[i], last])
+        return jnp.where(whole < 0, 0, whole)
+
+    x = jnp.concatenate([cells.faces[:1], centres(cells), cells.faces[-1:]])
+    return x, tuple(map(with_ends, range(len(u))))
+
+
+def _mean_area(inner: Array, outer: Array, dimension: int) -> Array | float:
     """Return the mean of 1, `2πr` or `4πr²` between two radii."""
     if dimension == 1:
-        return jnp.ones_like(inner + outer)
+        return 1.0
     if dimension == 2:
         return jnp.pi * (inner + outer)
     return 4 * jnp.pi / 3 * (inner**2 + inner * outer + outer**2)
 
 
-def volumes(cells: Cells, dimension: int) -> Array:
-    """Return the length, area or volume of each cell."""
-    return cells.widths * mean_area(cells.faces[:-1], cells.faces[1:], dimension)
+def _before(inner: Array) -> Array:
+    """Return the value at the face before each cell, given those at the inner faces."""
+    return jnp.pad(inner, ((1, 0), (0, 0)))
 
 
-def exchange(
-    problem: Problem, cells: Cells, u: Stencil, t: Array, dt: Array, swept: Array | None
-) -> tuple[Array, Array]:
-    """Return the mass that enters each cell, and that crossing each inner face leftward, in `dt`.
+def _after(inner: Array) -> Array:
+    return jnp.pad(inner, ((0, 1), (0, 0)))
 
-    Mass enters by the reaction and through the ends of the domain.
-    `swept` is the volume that each inner face passes over meanwhile, if the faces move.
+
+@jax.jit
+def _flows(problem: Problem, cells: Cells, left: Fields, right: Fields, t: Array) -> Fields:
+    """Return the mass that crosses each inner face leftward, from the cells on either side."""
+    gap, x = (cells.widths[:-1] + cells.widths[1:]) / 2, cells.faces[1:-1]
+    per_gap = 1 / gap
+    slope = tuple((b[1:] - a[:-1]) * per_gap for a, b in zip(left, right, strict=True))
+    at_face = tuple(a[:-1] + s * cells.widths[:-1] / 2 for a, s in zip(left, slope, strict=True))
+    fluxes = _monotone_flux(problem, at_face, slope, x, gap, t, cells.velocity)
+    return tuple(_mean_area(x, x, problem.plan.dimension) * flux for flux in fluxes)
+
+
+def _monotone_flux(
+    problem: Problem, u: Fields, slope: Fields, x: Array, gap: Array, t: Array, motion: Array | None
+) -> Fields:
+    """Return the flux through a face, with just enough diffusion added that it cannot oscillate.
+
+    None is added where the grid resolves the profile. Where the flux saturates or a drift
+    dominates, it makes the flux carry the upwind density.
     """
-    members, dimension = problem.members, problem.plan.dimension
-    left, right = cells.widths[:-1], cells.widths[1:]
-    slope = (u.right[1:] - u.left[:-1]) * (2 / (left + right))
-    at_face = u.left[:-1] + slope * left / 2
-    inner = cells.faces[1:-1]
-    leftward = dt * mean_area(inner, inner, dimension) * members.flux(at_face, slope)
-    if swept is not None:
-        leftward += swept * at_face
 
-    gained = dt * volumes(cells, dimension) * members.source(u.own)
+    def plain(u: Fields, slope: Fields) -> Fields:
+        fluxes = physics.face_flux(problem, u, slope, x, gap, t)
+        return fluxes if motion is None else (fluxes[0] + motion * u[0],)
+
+    if not problem.plan.upwind:
+        return plain(u, slope)
+    carried = derivative(lambda u: plain(u, slope), u)
+    spread = derivative(lambda slope: plain(u, slope), slope)
+    lacking = (jnp.abs(carried[i][i]) * gap / 2 - spread[i][i] for i in range(len(u)))
+    return tuple(
+        flux + jnp.where(lack > 0, lack, 0) * own
+        for flux, lack, own in zip(plain(u, slope), lacking, slope, strict=True)
+    )
+
+
+@jax.jit
+def _gains(problem: Problem, cells: Cells, u: Fields, t: Array) -> Fields:
+    """Return the mass that enters each cell by the reaction and through the ends of the domain."""
+    dimension, x = problem.plan.dimension, centres(cells)
+    if reads(type(problem.model), "x", "reaction"):
+        halves = (physics.source(problem, u, x + side * cells.widths / 4, t) for side in (-1, 1))
+        made = jax.tree.map(lambda a, b: (a + b) / 2, *halves)
+    else:
+        made = physics.source(problem, u, x, t)
+    gains = [volumes(cells, dimension) * rate for rate in made]
+    rows = jnp.arange(len(x), dtype=jnp.int32)[:, None]
     for side, end in enumerate((slice(1), slice(-1, None))):
-        if (condition := problem.boundary(side)) is not None:
-            area = mean_area(cells.faces[end], cells.faces[end], dimension)
-            rate = _influx(problem, condition, u.own[end], cells.widths[end], t)
-            rows = jnp.arange(len(gained), dtype=jnp.int32)[:, None]
-            gained += jnp.where(rows == rows[end], dt * area * rate, 0)
-    return gained, stored(leftward)
+        place, inner = cells.faces[end], tuple(own[end] for own in u)
+        for i, rate in _influxes(problem, side, inner, place, cells.widths[end] / 2, t).items():
+            gains[i] += jnp.where(rows == rows[end], _mean_area(place, place, dimension) * rate, 0)
+    return tuple(gains)
 
 
-def profile(problem: Problem, cells: Cells, u: Array, t: Array) -> tuple[Array, Array]:
-    """Return `x` and `u` at the cell centres and at both ends."""
-    t = jnp.broadcast_to(t, u[:1].shape)
-    first = _end_value(problem.boundary(0), u[:2], cells.widths[:2], t)
-    last = _end_value(problem.boundary(1), u[:-3:-1], cells.widths[:-3:-1], t)
-    x = jnp.concatenate([cells.faces[:1], cells.faces[:-1] + cells.widths / 2, cells.faces[-1:]])
-    return x, jnp.concatenate([first, u, last])
-
-
-def _influx(problem: Problem, condition: Boundary, u: Array, width: Array, t: Array) -> Array:
-    value = condition.at(t)
-    if isinstance(condition, FixedValue):
-        return problem.members.flux((u + value) / 2, (value - u) * 2 / width)
-    return value
+def _influxes(
+    problem: Problem, side: int, u: Fields, x: Array, gap: Array, t: Array
+) -> dict[int, Array]:
+    """Return the flow in through one end, for each species that has a condition there."""
+    ends = {i: end for i in range(len(u)) if (end := problem.boundary(side, i)) is not None}
+    rates = {i: end.at(t) for i, end in ends.items()}
+    if fixed := [i for i, end in ends.items() if isinstance(end, FixedValue)]:
+        outward = 1 if side else -1
+        rise = [rates[i] - own if i in fixed else 0 * own for i, own in enumerate(u)]
+        between = tuple(own + step / 2 for own, step in zip(u, rise, strict=True))
+        slope = tuple(outward * step / gap for step in rise)
+        fluxes = _monotone_flux(problem, between, slope, x - outward * gap / 2, gap, t, None)
+        rates |= {i: outward * fluxes[i] for i in fixed}
+    return rates
 
 
 def _end_value(condition: Boundary | None, u: Array, widths: Array, t: Array) -> Array:
@@ -81,4 +184,4 @@ def _end_value(condition: Boundary | None, u: Array, widths: Array, t: Array) ->
         return u[:1]
     if isinstance(condition, FixedValue):
         return condition.at(t)
-    return jnp.maximum(u[:1] + (u[:1] - u[1:]) * widths[:1] / (widths[:1] + widths[1:]), 0)
+    return u[:1] + (u[:1] - u[1:]) * widths[:1] / (widths[:1] + widths[1:])

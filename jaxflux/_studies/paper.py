@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from .._calibration.eps import fit_eps
+from .._calibration.fit_eps import fit_eps
 from .._errors import TrustWarning
-from .._schemes.solution import Solution
+from .._jax.threads import in_parallel
 from .._status import Status
 from .._sweep.api import sweep
+from .._sweep.solution import Solution
 from .._theory import perturbative
 from .._theory.series import series_coefficients, series_speed
 from .._theory.wave import critical_eps, wave_speed
-from .._threads import in_parallel
 from . import Columns
 
 SHOWN = (0.01, 0.1, 0.5, 1.0, 2.0, 5.0, 10.0)  # The values whose profiles and fronts are drawn.

@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 
-from .._models.base import NOT_NEGATIVE
+from .._jax.tracing import require
+from .._models.rules import NOT_NEGATIVE
 from .._theory import perturbative
 from .._theory.series import series_speed
 from .._theory.wave import travelling_wave
-from .._tracing import require
 from . import Columns
 
 

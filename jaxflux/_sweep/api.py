@@ -1,4 +1,4 @@
-"""`simulate` and `sweep`."""
+"""`simulate`, `sweep` and `steady_state`."""
 
 from dataclasses import replace
 from typing import Any, Unpack
@@ -9,16 +9,20 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .._errors import InputError
-from .._models.base import Model
+from .._jax.tracing import concrete
+from .._models.base import Model, numbers
 from .._models.builtin import FluxLimited, model_class
 from .._schemes.problem import Problem
-from .._schemes.solution import Solution
 from .._status import Status, warn_once
-from .._tracing import concrete
+from . import fallback
 from .chunks import Progress
 from .derivatives import Job, solve
-from .options import Keep, Options, Scheme
-from .prepare import prepare, refined
+from .options import Keep, Options, Scheme, choice, known_options
+from .prepare import Call, prepare, refined
+from .solution import Solution
+
+_KEEPS = ("speed", "front", "final", "profiles")
+_TIMING = ("t_end", "times", "save_every", "dt", "lag", "dead_time", "estimate_error")
 
 
 def sweep(
@@ -35,18 +39,15 @@ def sweep(
 
     Args:
         eps: Values of eps, in any shape; or a model, any of whose parameters may be arrays.
-        scheme: "tracking", "implicit" or "paper". The default is tracking where it applies, as it
-            does to every eps, and otherwise implicit.
+        scheme: "tracking", "implicit" or "paper". By default each member gets the one of the first
+            two that suits it.
         keep: How much to return: only the "speed", also the "front" and mass against time, also
             the "final" profile, or all "profiles".
         progress: Called with the number of members that have just finished. Not under `jit`.
         **options: The experiment and the numerics; see `Options`.
     """
-    problem, shape = build_problem(eps, scheme, keep, options)
-    problem = problem._replace(plan=replace(problem.plan, judge_speed=True))
-    solution = _solve(problem, shape, options.get("estimate_error"), progress)
-    _warn(solution, problem, bare_eps=not isinstance(eps, (Model, str)))
-    return solution
+    call = _call(eps, choice("keep", keep, _KEEPS), options, judge_speed=True)
+    return _run(call, scheme, progress)
 
 
 def simulate(
@@ -56,35 +57,35 @@ def simulate(
 
     Args:
         model: A model, or one eps for the dimensionless flux-limited equation.
-        scheme: "tracking", "implicit" or "paper". The default is tracking for one sharp front, and
-            otherwise implicit. Outside `jit`, a front that reaches the end of the domain also
-            falls back to implicit.
+        scheme: "tracking", "implicit" or "paper". The default is tracking for one sharp front that
+            stays clear of the end of the domain, and otherwise implicit.
         **options: The experiment and the numerics; see `Options`.
     """
-    problem, shape = build_problem(model, scheme, "profiles", options)
-    if shape:
-        raise InputError(
-            f'simulate runs one case, not a batch of {shape}. Use sweep(..., keep="profiles").'
-        )
-    solution = _solve(problem, shape, options.get("estimate_error"), None)
-    at_wall = concrete(solution.status) == Status.BOUNDARY
-    if scheme is None and solution.scheme == "tracking" and at_wall:
-        return simulate(model, "implicit", **options)
-    _warn(solution, problem, bare_eps=not isinstance(model, (Model, str)))
-    return solution
+    return _run(_call(model, "profiles", options), scheme, None)
+
+
+def steady_state(model: Model | ArrayLike, **options: Unpack[Options]) -> Solution:
+    """Return the stable profile that no longer changes, as `x` and `u`. It can be batched.
+
+    It is found on the fixed grid, and differentiated implicitly. Where several exist, it is the one
+    that `initial` leads to, which by default is capacity everywhere. `t` is infinite.
+
+    Args:
+        model: A model whose coefficients do not depend on time.
+        **options: The domain, the boundaries, `decay_rate` and the grid; see `Options`.
+    """
+    call = _call(model, "steady", options)
+    for name in call.options.keys() & _TIMING:
+        raise InputError(f"A steady state has no time, so it takes no {name}.")
+    return _run(call, "implicit", None)
 
 
 def build_problem(
-    subject: Any, scheme: str | None, keep: str, options: Options
+    subject: Any, scheme: str | None, keep: str, options: Any
 ) -> tuple[Problem, tuple[int, ...]]:
-    """Check a call without running it. Return its problem and the batch's shape."""
-    if isinstance(subject, type):
-        raise InputError(f"Give a model, such as {subject.__name__}(...), not its class.")
-    if isinstance(subject, str):
-        subject = model_class(subject)()
-    bare_eps = not isinstance(subject, Model)
-    model = FluxLimited.from_eps(subject) if bare_eps else subject
-    return prepare(model, scheme, keep, dict(options), paper_units=bare_eps)
+    """Check a call without running it. Return the problem tried first and the batch's shape."""
+    problem, shape, _ = prepare(_call(subject, keep, options), scheme)
+    return problem, shape
 
 
 def resolved(problem: Problem) -> dict[str, Any]:
@@ -94,29 +95,59 @@ def resolved(problem: Problem) -> dict[str, Any]:
     return {"scheme": plan.scheme, "cells": plan.cells, "t_end": float(plan.times[-1])} | step
 
 
-def _solve(
-    problem: Problem, shape: tuple[int, ...], estimate_error: bool | None, progress: Progress | None
-) -> Solution:
+def _call(subject: Any, keep: str, options: Any, judge_speed: bool = False) -> Call:
+    if isinstance(subject, type):
+        raise InputError(f"Give a model, such as {subject.__name__}(...), not its class.")
+    if isinstance(subject, str):
+        subject = model_class(subject)()
+    bare_eps = not isinstance(subject, Model)
+    model = FluxLimited.from_eps(subject) if bare_eps else subject
+    return Call(model, keep, known_options(options), bare_eps, judge_speed)
+
+
+def _run(call: Call, scheme: str | None, progress: Progress | None) -> Solution:
+    problem, shape, spare = prepare(call, scheme)
+    if shape and call.keep == "profiles" and not call.judge_speed:
+        raise InputError(
+            f'simulate runs one case, not a batch of {shape}. Use sweep(..., keep="profiles").'
+        )
+
+    def fields_of(problem: Problem, progress: Progress | None = None) -> dict[str, Any]:
+        fields = solve(Job(), progress, problem)
+        return fields | (_errors(problem, fields) if call.options.get("estimate_error") else {})
+
+    fields, scheme = fields_of(problem, progress), problem.plan.scheme
+    if spare is not None:
+        fields, scheme = fallback.retry(call, problem, fields, spare, fields_of)
+    fields.pop("attempts", None)
     plan = problem.plan
-    fields = solve(Job(), progress, problem)
-    if estimate_error:
-        fine_plan = replace(refined(plan), keep="speed" if plan.keep == "speed" else "front")
-        fine = solve(Job(), None, jax.lax.stop_gradient(problem)._replace(plan=fine_plan))
-        # Halving the steps removes 1/2 of a first-order error, and 3/4 of a second-order one.
-        factor = 2 if plan.scheme == "paper" else 4 / 3
-        coarse = jax.lax.stop_gradient(fields)
-        fields["speed_error"] = factor * jnp.abs(coarse["speed"] - fine["speed"])
-        if "front" in fine:
-            fields["front_error"] = factor * jnp.abs(coarse["front"] - fine["front"]).max(axis=1)
-    shaped = {name: value.reshape(shape + value.shape[1:]) for name, value in fields.items()}
-    return Solution(t=jax.device_put(plan.times[plan.reported]), scheme=plan.scheme, **shaped)
+    t = plan.times[plan.reported] if plan.passing is None else plan.passing
+    if len(shape) != 1:
+        fields = {name: value.reshape(shape + value.shape[1:]) for name, value in fields.items()}
+    t = jax.device_put(np.full(1, np.inf, t.dtype) if call.keep == "steady" else t)
+    solution = Solution(t=t, scheme=scheme, species=call.model.species, **fields)
+    _warn(solution, problem, call.paper_units)
+    return solution
+
+
+def _errors(problem: Problem, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the errors of the speed and the front, from a run at twice the resolution."""
+    plan, coarse = problem.plan, jax.lax.stop_gradient(fields)
+    fine_plan = replace(refined(plan), keep="speed" if plan.keep == "speed" else "front")
+    fine = solve(Job(), None, jax.lax.stop_gradient(problem)._replace(plan=fine_plan))
+    # Halving the steps removes 1/2 of a first-order error, and 3/4 of a second-order one.
+    factor = 2 if plan.scheme == "paper" else 4 / 3
+    errors = {"speed_error": factor * jnp.abs(coarse["speed"] - fine["speed"])}
+    if "front" in fine:
+        errors["front_error"] = factor * jnp.abs(coarse["front"] - fine["front"]).max(axis=1)
+    return errors
 
 
 def _warn(solution: Solution, problem: Problem, bare_eps: bool) -> None:
     status = concrete(solution.status)
-    if status is None:
+    if status is None or (status == Status.OK).all():
         return
-    named = problem.members.model.parameters
+    named = numbers(problem.members.model)
     named = {"eps": named["diffusivity"]} if bare_eps else named
     values: dict[str, Any] = {name: concrete(value) for name, value in named.items()}
 
@@ -124,4 +155,5 @@ def _warn(solution: Solution, problem: Problem, bare_eps: bool) -> None:
         text = ", ".join(f"{name}={v[index]:g}" for name, v in values.items())
         return text if bare_eps or not status.ndim else f"member {index} ({text})"
 
-    warn_once(status.ravel(), describe)
+    restless = {Status.NOT_STEADY: "the profile never settles. Give it a loss, or an outlet."}
+    warn_once(status.ravel(), describe, restless if problem.plan.keep == "steady" else None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -12,16 +13,18 @@ from jax import lax
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
-from .._kernel import WIDE_VECTORS
+from .._jax.kernel import WIDE_VECTORS
+from .._jax.threads import core_count, in_parallel
+from .._jax.tracing import is_traced
 from .._schemes.problem import Problem
-from .._threads import core_count, in_parallel
-from .._tracing import is_traced
 
 Progress = Callable[[int], object]  # Called with the number of members that have just finished.
 Job = Callable[[Problem], Any]
 
 # LLVM unrolls a shorter loop over lanes, and then no longer vectorises it.
 CPU_LANES = 32
+_EVEN_LANES = 16  # Nearly as quick a lane, and far fewer are left empty.
+_GPU_WORTHY = 64  # Fewer members cannot pay for a GPU's launches.
 _CHUNK_BYTES = 2 * 10**9
 _FIELDS_AT_ONCE = 100  # A generous count of the arrays that a differentiated step holds.
 
@@ -32,6 +35,16 @@ def local_devices() -> list[Any]:
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen]
+
+
+def small_work() -> AbstractContextManager:
+    """Return a context in which work stays on the CPU, unless the caller has chosen a device."""
+    if jax.default_device.value is not None or jax.default_backend() == "cpu":
+        return nullcontext()
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:  # JAX was told to use other platforms only.
+        return nullcontext()
 
 
 def block_size() -> int:
@@ -45,7 +58,9 @@ def chunk_width(problem: Problem, count: int, workers: int) -> int:
     plan, share = problem.plan, math.ceil(count / workers)
     saves = len(plan.times)
     fields = _FIELDS_AT_ONCE + (4 * saves if plan.keep == "profiles" else 0)
-    lane_bytes = (plan.cells * fields + 16 * saves) * problem.members.step_at.dtype.itemsize
+    lane_bytes = (
+        plan.cells * fields * problem.count**2 + 16 * saves
+    ) * problem.members.step_at.dtype.itemsize
     fitting = max(_CHUNK_BYTES // lane_bytes, 1)
     if local_devices()[0].platform != "cpu":
         return math.ceil(share / math.ceil(share / fitting))
@@ -61,12 +76,13 @@ def map_chunks(job: Job, problem: Problem, progress: Progress | None = None) -> 
     if is_traced((problem, lax.optimization_barrier(np.False_))):
         return _staged(job, problem)
     problem = jax.tree.map(np.asarray, problem)
-    if jax.process_count() == 1:
-        return jax.tree.map(jax.device_put, _threaded(job, problem, progress))
     count = len(problem.members.step_at)
+    if jax.process_count() == 1:
+        with small_work() if count < _GPU_WORTHY else nullcontext():
+            return jax.device_put(on_own_devices(job, problem, progress))
     share = math.ceil(count / jax.process_count())
     mine = _take(problem, share * jax.process_index() + np.arange(share))
-    whole = multihost_utils.process_allgather(_threaded(job, mine, progress), tiled=True)
+    whole = multihost_utils.process_allgather(on_own_devices(job, mine, progress), tiled=True)
     return jax.tree.map(lambda leaf: jax.device_put(leaf[:count]), whole)
 
 
@@ -87,12 +103,20 @@ def _take(problem: Problem, index: np.ndarray) -> Problem:
     return problem._replace(members=jax.tree.map(lambda leaf: leaf[index], problem.members))
 
 
-def _threaded(job: Job, problem: Problem, progress: Progress | None) -> Any:
-    """Run the chunks from threads, since one CPU device runs one kernel for each that calls it."""
+def on_own_devices(
+    job: Job, problem: Problem, progress: Progress | None = None, even: bool = False
+) -> Any:
+    """Run the chunks from threads, since one CPU device runs one kernel for each that calls it.
+
+    With `even`, chunks have few widths, for a caller whose batches come in every size.
+    """
     devices, count = local_devices(), len(problem.members.step_at)
     on_cpu = devices[0].platform == "cpu"
     workers = max(core_count(), len(devices)) if on_cpu else len(devices)
-    width = chunk_width(problem, count, workers)
+    width = chunk_width(
+        problem, 4 ** math.ceil(math.log(count + 64, 4)) if even else count, workers
+    )
+    width = _EVEN_LANES if even and on_cpu else width
     starts = range(0, count, width)
 
     def work(start: int) -> Any:
@@ -118,7 +142,7 @@ def _staged(job: Job, problem: Problem) -> Any:
     width = chunk_width(problem, count, len(devices))
     rounds = math.ceil(count / width / len(devices))
     index = np.arange(len(devices) * rounds * width).reshape(-1, width)
-    members, inputs, plan = _take(jax.tree.map(jnp.asarray, problem), index)
+    members, inputs, plan, _ = _take(jax.tree.map(jnp.asarray, problem), index)
 
     def shard(members: Any, *shared: Any) -> Any:
         return lax.map(lambda chunk: solve_chunk(job, Problem(chunk, *shared)), members)

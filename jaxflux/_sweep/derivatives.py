@@ -16,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._jax.tracing import drop_zeros, is_traced, sparse_jvp
 from .._schemes.problem import Problem
 from .._schemes.run import run
-from .._tracing import drop_zeros, is_traced, sparse_jvp
 from .chunks import Progress, map_chunks, solve_chunk
 
 
@@ -90,7 +90,8 @@ def _folding_vmap(function: Callable[[Problem], Any]) -> Callable[[Problem], Any
         if any(jax.tree.leaves((batched[0].inputs, batched[0].plan))):
             result = lax.map(wrapped, spread(problem, batched[0]))
         else:
-            members = jax.tree.map(jnp.ravel, spread(problem.members, batched[0].members))
+            members = spread(problem.members, batched[0].members)
+            members = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), members)
             flat = wrapped(problem._replace(members=members))
             result = jax.tree.map(lambda leaf: leaf.reshape(size, -1, *leaf.shape[1:]), flat)
         return result, jax.tree.map(lambda _: True, result)

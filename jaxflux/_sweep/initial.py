@@ -8,13 +8,38 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError
-from .._models.base import FINITE, NOT_NEGATIVE
-from .._schemes.tracking import EMPTY
-from .._tracing import as_real, concrete, is_traced, require
-
-Points = tuple[Any, Any]
+from .._jax.tracing import as_real, concrete, is_traced, require
+from .._models.base import Model
+from .._models.rules import FINITE, NOT_NEGATIVE
+from .._schemes.problem import Points
+from .._schemes.starts import EMPTY
+from .options import each_species
+from .solution import Solution
 
 _SAMPLES = 16384
+
+
+def given(model: Model, options: dict[str, Any]) -> tuple | None:
+    """Return each species' initial profile as it was given; None for a step."""
+    initial = options.get("initial")
+    if isinstance(initial, Solution) and initial.species:
+        initial = {name: initial[name] for name in initial.species}
+    if initial is None:
+        return None
+    starts = each_species(model, "initial", initial, default=0.0)
+    return tuple(_end_of(each) if isinstance(each, Solution) else each for each in starts)
+
+
+def ends_freely(starts: tuple | None) -> bool:
+    """Return whether the start is one that does not need a domain to be defined."""
+    return starts is None or given_points(starts[0]) is not None
+
+
+def _end_of(run: Solution) -> Points:
+    if run.x is None or run.u is None or np.ndim(run.speed) or run.species:
+        raise InputError("A run can start only from one that kept a profile, and is no batch.")
+    x, u = (run.x[-1], run.u[-1]) if run.x.ndim > 1 else (run.x, run.u)
+    return x, u
 
 
 def given_points(initial: Any) -> Points | None:
@@ -53,25 +78,13 @@ def sample(initial: Any, origin: float, length: float, cells: int | None) -> Poi
     return origin + np.linspace(0, length, len(u)), u
 
 
-def has_one_front(points: Points, end: float, source: bool) -> bool | None:
-    """Return whether the profile is filled up to one edge before `end`; None under `jit`."""
-    x, u = map(concrete, points)
-    if x is None or u is None:
-        return None
-    filled = u > EMPTY * u.max()
-    if not filled.any():
-        return source
-    edge = np.flatnonzero(filled)[-1]
-    return bool(filled[1:edge].all() and (not filled[-1] or x[-1] < end))
-
-
 def _densities(values: Any) -> Any:
     values = as_real(values, "initial")
     require(values, "The initial density", *NOT_NEGATIVE)
     return values
 
 
-def _evaluate(function: Callable, x: np.ndarray) -> Any:
+def _evaluate(function: Callable, x: Any) -> Any:
     with jax.ensure_compile_time_eval():
         u = function(x)
     xp: Any = jnp if is_traced(u) else np
@@ -80,15 +93,26 @@ def _evaluate(function: Callable, x: np.ndarray) -> Any:
     return _densities(xp.broadcast_to(xp.asarray(u, float), x.shape))
 
 
-def _up_to_front(function: Callable, x: np.ndarray) -> np.ndarray:
+def _up_to_front(function: Callable, x: np.ndarray) -> Any:
     """Return points that crowd toward the function's last edge and stop just past it."""
-    u = concrete(_evaluate(function, x))
-    if u is None or not u.any() or u[-1] > EMPTY * u.max():
-        return x
-    level, bracket = EMPTY * u.max(), x
+
+    def values(x: Any) -> Any:
+        u = _evaluate(function, x)
+        return jax.lax.stop_gradient(u) if (known := concrete(u)) is None else known
+
+    u = values(x)
+    xp: Any = jnp if is_traced(u) else np
+    level, bracket, whole = (
+        EMPTY * u.max(),
+        xp.asarray(x),
+        (u[-1] > EMPTY * u.max()) | (u.max() == 0),
+    )
     for _ in range(3):
-        edge = np.flatnonzero(np.asarray(u) > level)[-1]
-        bracket = np.linspace(bracket[edge], bracket[edge + 1], len(x))
-        u = concrete(_evaluate(function, bracket))
+        edge = xp.where(u > level, xp.arange(len(x)), 0).max().clip(max=len(x) - 2)
+        bracket = xp.linspace(bracket[edge], bracket[edge + 1], len(x))
+        try:
+            u = values(bracket)
+        except jax.errors.TracerArrayConversionError:  # It uses NumPy on `x`, under a transform.
+            return x
     back = np.linspace(1, 0, len(x) - 1) ** 2
-    return np.append(bracket[0] - back * (bracket[0] - x[0]), bracket[-1])
+    return xp.where(whole, x, xp.append(bracket[0] - back * (bracket[0] - x[0]), bracket[-1]))

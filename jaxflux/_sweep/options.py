@@ -1,7 +1,7 @@
 """The options that `simulate` and `sweep` share."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -9,19 +9,22 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
-from .._models.base import POSITIVE, Rule
+from .._jax.tracing import as_real, is_traced, require
+from .._models.base import Model
+from .._models.rules import POSITIVE, Rule
 from .._schemes.boundaries import Boundary
-from .._tracing import as_real, is_traced, require
+from .solution import Solution
 
 Scheme = Literal["tracking", "implicit", "paper"]
 Keep = Literal["speed", "front", "final", "profiles"]
-Initial = ArrayLike | tuple[Any, Any] | Callable[[Array], Array]
+Initial = ArrayLike | tuple[Any, Any] | Callable[[Array], Array] | Solution
+Ends = Boundary | Mapping[str, Boundary | None] | Sequence[Boundary | None]
 
 DIMENSIONS = {"planar": 1, "radial": 2, "spherical": 3}
 
 
 class Options(TypedDict, total=False):
-    """Keyword arguments of `simulate` and `sweep`, in the model's units. None means the default.
+    """Keyword arguments of `simulate`, `sweep` and `steady_state`, in the model's units. None means the default.
 
     The experiment:
         t_end: When the run ends; 15, or the last of `times`.
@@ -29,13 +32,19 @@ class Options(TypedDict, total=False):
         save_every: Or how often; every 0.1 for an eps, and 150 times a run for a model.
         step_at: The run starts at capacity up to here and empty beyond; 10. Can be batched.
         initial: Or it starts from a function of `x`, from points `(x, u)` joined by straight lines,
-            from evenly spaced values across the domain, or from one value everywhere.
+            from evenly spaced values across the domain, from one value everywhere, or from the
+            end of another run's `Solution`.
         origin: The left end; 0, or the first initial point.
         length: The domain's length; 30, or up to the last initial point. A tracked front that
             starts from a step or from points has no end to reach unless this is given.
         geometry: "planar", "radial" or "spherical".
         left, right: An `Influx` or a `FixedValue`; by default nothing crosses.
         decay_rate: The rate `k` of an added loss `-k u`. Can be batched.
+        lag: Multiplies every rate by `1 - exp(-t / lag)`; 0. Can be batched.
+        dead_time: Holds everything still until then; 0. Can be batched.
+
+    With species, `initial`, `left` and `right` take a mapping by name, or one entry for each. A
+    species that is not named starts empty, between walls. A step is of the first species.
 
     The numerics:
         cells: The number of cells; 80 when tracking, and otherwise 3000.
@@ -52,13 +61,15 @@ class Options(TypedDict, total=False):
     times: Any
     save_every: float | None
     step_at: Any
-    initial: Initial | None
+    initial: Initial | Mapping[str, Initial] | None
     origin: float | None
     length: float | None
     geometry: str | None
-    left: Boundary | None
-    right: Boundary | None
+    left: Ends | None
+    right: Ends | None
     decay_rate: Any
+    lag: Any
+    dead_time: Any
     cells: int | None
     dx: float | None
     dt: float | None
@@ -79,6 +90,20 @@ def known_options(options: dict[str, Any]) -> dict[str, Any]:
         if options.keys() >= set(pair):
             raise InputError("Give {} or {}, not both.".format(*pair))
     return options
+
+
+def each_species(model: Model, name: str, value: Any, default: Any = None) -> tuple:
+    """Return an option's value for each species, given it by name, in order, or once for all."""
+    species = model.species
+    if isinstance(value, Mapping):
+        for unknown in value.keys() - species:
+            raise InputError(f"{name} names {unknown!r}, but the model's species are {species}.")
+        return tuple(value.get(each, default) for each in species or [""])
+    if not (species and isinstance(value, (tuple, list))):
+        return (value,) * max(len(species), 1)
+    if len(value) != len(species):
+        raise InputError(f"{name} needs one entry for each of {species}, not {len(value)}.")
+    return tuple(default if each is None else each for each in value)
 
 
 def choice(name: str, value: Any, choices: Any) -> str:

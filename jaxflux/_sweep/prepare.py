@@ -3,21 +3,25 @@
 import math
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .._errors import InputError
-from .._models.base import FINITE, Model, Rule
-from .._schemes.problem import Inputs, Members, Plan, Problem
-from .._schemes.run import SCHEMES
-from .._tracing import concrete, is_traced, require
+from .._jax.tracing import concrete, is_traced, require
+from .._models.base import Model, array_names, as_arrays, reads
+from .._models.builtin import Fisher, FluxLimited
+from .._models.probe import inspect_model
+from .._models.rules import FINITE, Rule
+from .._schemes.problem import Inputs, Plan, Problem
 from . import initial as profiles
-from .members import PAPER_STEP, build_members, check_flux, shared_boundary
-from .options import DIMENSIONS, choice, known_options, number
-from .schedule import MIN_STOPS, schedule
+from .choose import choose_scheme
+from .ends import shared_boundary
+from .members import PAPER_STEP, build_members
+from .options import DIMENSIONS, choice, each_species, number
+from .schedule import schedule
 
 MAX_CELLS = 10**6
 MAX_CELL_STEPS = 10**11  # For one member.
@@ -25,70 +29,98 @@ MAX_RESULT_BYTES = 8 * 10**9
 
 _PAPER = {"length": 30.0, "cells": 3000}
 _TRACKED_CELLS = 80
-_KEEPS = ("speed", "front", "final", "profiles")
+
+
+class Call(NamedTuple):
+    """What a user asked for."""
+
+    model: Model
+    keep: str  # One of `sweep`'s, or "steady", or "samples" for bare fronts and densities.
+    options: dict[str, Any]  # Only those that were given.
+    paper_units: bool = False  # Whether the model was given as a bare eps.
+    judge_speed: bool = False
+    patience: float = 200_000.0
 
 
 def prepare(
-    model: Model,
-    scheme: str | None,
-    keep: str,
-    options: dict[str, Any],
-    paper_units: bool = False,
-    min_stops: int = MIN_STOPS,
-) -> tuple[Problem, tuple[int, ...]]:
-    """Return the problem and the batch's shape. `paper_units` says the call gave a bare eps."""
-    options = known_options(options)
-    choice("keep", keep, _KEEPS)
+    call: Call, scheme: str | None, as_spare: bool = False, quiet: bool = False
+) -> tuple[Problem, tuple[int, ...], str | None]:
+    """Return the problem, the batch's shape, and the scheme to try for members that it fails."""
+    model, options = call.model, call.options
     members, shape = build_members(model, options)
-    check_flux(members)
-    dtype = members.step_at.dtype
+    traits, dtype = inspect_model(model, quiet=quiet or as_spare), members.step_at.dtype
     dimension = DIMENSIONS[choice("geometry", options.get("geometry", "planar"), DIMENSIONS)]
-    origin, length = _domain(options, dimension)
-    scheme = _pick_scheme(scheme, members, options, origin, length)
-    cells = _cell_count(scheme, options, origin, length, paper_units)
-    initial = None
-    if "initial" in options:
-        even_cells = None if scheme == "tracking" else cells
-        initial = profiles.sample(options["initial"], origin, length, even_cells)
-    if scheme == "tracking" and "length" not in options and _ends_freely(options):
-        length = math.inf
-    if initial is None:
-        inside = (lambda x: (x > origin) & (x < origin + length), "inside the domain")
-        require(members.step_at, "step_at", *inside)
-    else:
+    starts = profiles.given(model, options)
+    origin, length = _domain(options, starts, dimension)
+    spare = None
+    if not as_spare:
+        scheme, spare = choose_scheme(scheme, model, traits, options, starts, origin, length)
+    assert scheme is not None
+
+    cells = _cell_count(scheme, options, origin, length, call.paper_units)
+    even_cells = None if scheme == "tracking" else cells
+    initial = starts and tuple(profiles.sample(each, origin, length, even_cells) for each in starts)
+    lengths: Any = np.full(members.step_at.shape, length, dtype)
+    if "length" not in options and scheme == "tracking" and profiles.ends_freely(starts):
+        lengths = lengths * np.inf
+    elif "length" not in options and as_spare and not starts:
+        lengths = _PAPER["length"] / PAPER_STEP * jax.lax.stop_gradient(members.step_at - origin)
+    members = members._replace(length=lengths)
+    if starts or (call.keep == "steady" and "step_at" not in options):
         members = members._replace(step_at=np.full(members.step_at.shape, math.inf, dtype))
+    elif not as_spare:
+        end = origin + lengths.max()
+        require(members.step_at, "step_at", lambda x: (x > origin) & (x < end), "inside the domain")
+
+    ends = tuple(
+        tuple(shared_boundary(end, dtype) for end in each_species(model, side, options.get(side)))
+        for side in ("left", "right")
+    )
+    arrays = {n: as_arrays(getattr(model, n), n, dtype) for n in array_names(type(model))}
+    inputs = Inputs(jax.tree.map(lambda leaf: _cast(leaf, dtype, True), initial), ends, arrays)  # type: ignore[arg-type]
+    timed = reads(type(model), "t") or any(
+        end and callable(end.value) for side in ends for end in side
+    )
+    if timed and call.keep == "steady":
+        raise InputError("A steady state needs coefficients and boundaries that do not name t.")
 
     sharp_level = 1e-6 if scheme == "paper" else 1e-3
     fraction: Rule = (lambda level: (level > 0) & (level < 1), "between 0 and 1")
-    level = number(options, "front_level", sharp_level if model.sharp_front else 0.5, fraction)
+    level = number(options, "front_level", sharp_level if traits.sharp else 0.5, fraction)
     plan = Plan(
-        **schedule(scheme, options, paper_units, min_stops),
-        **{"origin": origin, "length": length, "front_level": level},  # type: ignore[arg-type]
+        **schedule(scheme, options, call.keep, call.paper_units, timed),
+        **{"origin": origin, "front_level": level, "patience": call.patience},  # type: ignore[arg-type]
         scheme=scheme,
         cells=cells,
         dimension=dimension,
-        keep=keep,
-        judge_speed=False,
+        keep=call.keep,
+        sharp=traits.sharp,
+        upwind=_may_advect(model, scheme, options),
+        judge_speed=call.judge_speed,
         reversible=False,
     )
-    check_size(plan, math.prod(shape), dtype)
-    sides = (shared_boundary(options.get(side), dtype) for side in ("left", "right"))
-    inputs = Inputs(jax.tree.map(lambda leaf: _cast(leaf, dtype, True), initial), *sides)
+    _check_size(plan, math.prod(shape) * len(ends[0]), dtype)
     problem = Problem(members, inputs, jax.tree.map(lambda leaf: _cast(leaf, dtype, False), plan))
     if scheme == "paper":
         _check_positivity(problem)
-    return problem, shape
+    return problem, shape, spare
 
 
 def refined(plan: Plan) -> Plan:
     """Return the plan at twice the resolution in space and in time."""
-    dt: Any = plan.dt
-    if plan.scheme == "paper" or np.isinf(plan.rtol):
-        dt = np.minimum(dt, plan.durations.max())
-    return replace(plan, cells=2 * plan.cells, dt=dt / 2, rtol=plan.rtol / 4)
+    dt: Any = np.minimum(plan.dt, plan.durations.max()) if plan.scheme == "paper" else plan.dt
+    return replace(plan, cells=2 * plan.cells, dt=dt / 2, rtol=plan.rtol / 8)
 
 
-def check_size(plan: Plan, count: int, dtype: np.dtype) -> None:
+def _may_advect(model: Model, scheme: str, options: dict[str, Any]) -> bool:
+    """Return whether transport could outweigh diffusion across a cell."""
+    if type(model).flux is Fisher.flux:
+        return False
+    # Without a source, this flux saturates only near its front, whose cells move with it.
+    return type(model) is not FluxLimited or scheme != "tracking" or "left" in options
+
+
+def _check_size(plan: Plan, count: int, dtype: np.dtype) -> None:
     """Refuse a run that would not finish or whose result would not fit in memory."""
     work = plan.cells * float(plan.times[-1] / plan.dt)
     if work > MAX_CELL_STEPS:
@@ -96,9 +128,9 @@ def check_size(plan: Plan, count: int, dtype: np.dtype) -> None:
             f"The run needs {work:.1e} cell-steps a member, past the limit of "
             f"{MAX_CELL_STEPS:.0e}. Use fewer cells, a larger dt or a smaller t_end."
         )
-    saves, points = len(plan.reported), plan.cells + 2
-    kept = {"speed": 0, "front": saves, "final": saves + points, "profiles": saves * (points + 1)}
-    size = count * (2 + 2 * kept[plan.keep]) * dtype.itemsize
+    saves, points = len(plan.reported if plan.passing is None else plan.passing), plan.cells + 2
+    kept = {"speed": 0, "front": saves, "profiles": saves * (points + 1)}
+    size = count * (2 + 2 * kept.get(plan.keep, saves + points)) * dtype.itemsize
     if size > MAX_RESULT_BYTES:
         raise InputError(
             f"The result would take {size / 1e9:.3g} GB, past the limit of "
@@ -114,18 +146,14 @@ def _cast(leaf: Any, dtype: np.dtype, even_integers: bool) -> Any:
     return leaf.astype(dtype) if even_integers or leaf.dtype.kind == "f" else leaf
 
 
-def _ends_freely(options: dict[str, Any]) -> bool:
-    """Return whether the initial profile is one that does not need a domain to be defined."""
-    return "initial" not in options or profiles.given_points(options["initial"]) is not None
-
-
-def _domain(options: dict[str, Any], dimension: int) -> tuple[float, float]:
-    points = profiles.given_points(options.get("initial"))
-    x = None if points is None else concrete(points[0])
-    if points is not None and x is None and not options.keys() >= {"origin", "length"}:
+def _domain(options: dict[str, Any], starts: tuple | None, dimension: int) -> tuple[float, float]:
+    given = [points for each in starts or () if (points := profiles.given_points(each))]
+    known = [x for points in given if (x := concrete(points[0])) is not None]
+    if len(known) < len(given) and not options.keys() >= {"origin", "length"}:
         raise InputError("Under jit or vmap, traced initial positions need origin and length.")
-    origin = number(options, "origin", 0.0 if x is None else float(x[0]), FINITE)
-    length = number(options, "length", _PAPER["length"] if x is None else float(x[-1]) - origin)
+    origin = number(options, "origin", min((float(x[0]) for x in known), default=0.0), FINITE)
+    spans = (float(x[-1]) - origin for x in known)
+    length = number(options, "length", max(spans, default=_PAPER["length"]))
     if length <= 0:
         raise InputError(f"origin={origin:g} lies past the last initial point.")
     if dimension > 1 and origin < 0:
@@ -135,39 +163,6 @@ def _domain(options: dict[str, Any], dimension: int) -> tuple[float, float]:
             "The centre has no area for a left boundary. Set origin to a radius above 0."
         )
     return origin, length
-
-
-def _pick_scheme(
-    scheme: str | None, members: Members, options: dict[str, Any], origin: float, length: float
-) -> str:
-    """Return the named scheme if it suits the problem, or else the best one that does."""
-    if scheme is not None:
-        choice("scheme", scheme, SCHEMES)
-    if scheme == "paper":
-        extras: list[str] = [name for name in ("left", "right", "rtol") if name in options]
-        extras += ["geometry"] if options.get("geometry", "planar") != "planar" else []
-        if extras:
-            raise InputError(f'The paper\'s scheme takes no {extras[0]}. Use scheme="implicit".')
-    if scheme in ("paper", "implicit"):
-        return scheme
-
-    obstacle, one_front = None, True
-    if "initial" in options:
-        points = profiles.sample(options["initial"], origin, length, None)
-        free = scheme == "tracking" and "length" not in options and _ends_freely(options)
-        end = math.inf if free else origin + length * (1 - 1e-6)
-        one_front = profiles.has_one_front(points, end, source="left" in options)  # type: ignore[assignment]
-    if not members.model.sharp_front:
-        obstacle = f"{type(members.model).__name__} has no sharp front to track"
-    elif "right" in options:
-        obstacle = "a tracked domain ends at the front, so it takes no right boundary"
-    elif one_front is False or (one_front is None and scheme is None):
-        obstacle = "the initial profile is not filled up to one front and empty beyond it"
-    elif "front_level" in options:
-        obstacle = "a tracked front is the edge itself, so it takes no front_level"
-    if obstacle and scheme:
-        raise InputError(f'Cannot use scheme="tracking": {obstacle}. Use scheme="implicit".')
-    return "implicit" if obstacle else "tracking"
 
 
 def _cell_count(

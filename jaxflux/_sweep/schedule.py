@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._models.base import NOT_NEGATIVE
-from .._tracing import as_real, is_traced, require
+from .._jax.tracing import as_real, is_traced, require
+from .._models.rules import NOT_NEGATIVE
 from .options import number
 
 MAX_SAVES = 10**6
@@ -15,10 +15,12 @@ MIN_STOPS = 30  # However few times are saved, the speed is measured from at lea
 
 _PAPER = {"t_end": 15.0, "steps": 1500, "saves": 150}
 _RTOL = 5e-4
+_FEWEST_STEPS = {"tracking": 6, "implicit": MIN_STOPS}
+_CHECKS = np.array([0.8, 0.96, 1])  # The parts of a tracked run at which it is judged.
 
 
 def schedule(
-    scheme: str, options: dict[str, Any], paper_units: bool, min_stops: int
+    scheme: str, options: dict[str, Any], keep: str, paper_units: bool, timed: bool
 ) -> dict[str, Any]:
     """Return the plan's stops and its control of the time step."""
     asked = _asked_times(options)
@@ -27,7 +29,7 @@ def schedule(
         raise InputError("The run must end after time 0, and no earlier than the last of times.")
     unit = _PAPER["t_end"] if paper_units else t_end
     fixed = scheme == "paper" or "dt" in options
-    dt = number(options, "dt", unit / _PAPER["steps"] if fixed else t_end / MIN_STOPS)
+    dt = number(options, "dt", unit / _PAPER["steps"] if fixed else t_end / _FEWEST_STEPS[scheme])
 
     def every(interval: float, whole_steps: bool) -> np.ndarray:
         if whole_steps and fixed:  # A stop between two steps would shorten them.
@@ -44,23 +46,40 @@ def schedule(
     if saved is None:
         interval = number(options, "save_every", unit / _PAPER["saves"])
         saved = every(interval, "save_every" not in options)
-    stops = np.union1d(saved, [0, t_end])
-    if np.diff(stops).max() > t_end / min_stops * 1.001:
-        extra = every(t_end / min_stops, True)
-        after = np.searchsorted(stops, extra).clip(1, len(stops) - 1)
-        apart = np.minimum(extra - stops[after - 1], stops[after] - extra) > 1e-3 * t_end
-        stops = np.union1d(stops, extra[apart])
-    if len(stops) < 4:
+    landings = t_end * (_CHECKS if scheme == "tracking" and keep != "samples" else _CHECKS[-1:])
+    # A tracked front and its mass are recorded in passing, with no look at the profile.
+    in_passing = scheme == "tracking" and keep != "profiles" and asked is None and not timed
+    stops = _with(np.union1d([] if in_passing else saved, [0, t_end]), landings, 1e-9 * t_end)
+    measures_speed = scheme != "tracking" and keep != "samples"
+    if (measures_speed or timed) and np.diff(stops).max() > t_end / MIN_STOPS * 1.001:
+        stops = _with(stops, every(t_end / MIN_STOPS, True), 1e-3 * t_end)
+    if measures_speed and len(stops) < 4:
         raise InputError(f"dt={dt:g} leaves fewer than three steps before t_end={t_end:g}.")
-    reported = np.searchsorted(stops, saved).astype(np.int32)
+    # An input may switch at any stop, so then no step may straddle one.
+    landings = stops if timed else stops[np.searchsorted(stops, landings - 2e-9 * t_end)]
+    reported = np.searchsorted(stops, [t_end] if in_passing else saved).astype(np.int32)
     judged = stops > 2 / 3 * t_end
     if asked is not None:
         judged[reported[saved > 0]] = True
-    rtol = math.inf if fixed else number(options, "rtol", _RTOL)
     return {
-        "times": stops, "durations": np.diff(stops), "judged": judged, "reported": reported,
-        "dt": dt, "rtol": rtol,
-    }  # fmt: skip
+        "times": stops,
+        "durations": np.diff(stops),
+        "landings": landings[np.searchsorted(landings, stops)],
+        "judged": judged,
+        "reported": reported,
+        "recent": np.int32(np.searchsorted(stops, (_CHECKS[-2] + 1e-6) * t_end) - 1),
+        "passing": saved if in_passing and keep != "speed" else None,
+        "dt": math.inf if keep == "steady" else dt,
+        "rtol": math.inf if fixed else number(options, "rtol", _RTOL),
+        "interpolates": len(landings) < len(stops) - 1 and keep != "steady",
+    }
+
+
+def _with(stops: np.ndarray, extra: np.ndarray, margin: float) -> np.ndarray:
+    """Return the stops with those of `extra` that lie apart from them."""
+    after = np.searchsorted(stops, extra).clip(1, len(stops) - 1)
+    apart = np.minimum(extra - stops[after - 1], stops[after] - extra) > margin
+    return np.union1d(stops, extra[apart])
 
 
 def _asked_times(options: dict[str, Any]) -> np.ndarray | None:

@@ -7,29 +7,53 @@ from numpy.testing import assert_allclose
 
 from jaxflux._schemes import tridiagonal
 
-
-def system(seed):
-    lower, upper, *sides = np.random.default_rng(seed).uniform(-1, 1, (4, 9, 3))
-    lower[0] = upper[-1] = 0
-    return tridiagonal.Tridiagonal(lower, 2.1 + np.abs(lower), upper), sides
+ROWS, LANES = 9, 3
 
 
-@pytest.mark.parametrize("solver", [tridiagonal.thomas, tridiagonal.library])
+def thomas(matrix, side):
+    return tridiagonal.substitute(tridiagonal.factorise(matrix), side)
+
+
+def system(seed, species):
+    rng = np.random.default_rng(seed)
+    bands = rng.uniform(-1, 1, (3, species, species, ROWS, LANES))
+    bands[0, :, :, 0] = bands[2, :, :, -1] = 0
+    bands[1] += 3 * species * np.eye(species)[..., None, None]
+    blocks = (tuple(map(tuple, band)) for band in bands)
+    return tridiagonal.Tridiagonal(*blocks), tuple(rng.uniform(-1, 1, (species, ROWS, LANES)))
+
+
+@pytest.mark.parametrize("species", [1, 2, 3])
+@pytest.mark.parametrize("solver", [thomas, tridiagonal.in_parallel])
 @given(st.integers(0, 2**32 - 1))
-def test_solvers_agree_with_a_dense_solve(solver, seed):
-    matrix, sides = system(seed)
-    lower, diagonal, upper = (band[:, 1] for band in matrix)
-    dense = np.diag(lower[1:], -1) + np.diag(diagonal) + np.diag(upper[:-1], 1)
-    for found, side in zip(jax.jit(solver)(matrix, sides), sides, strict=True):
-        assert_allclose(found[:, 1], np.linalg.solve(dense, side[:, 1]), atol=1e-13)
+def test_solvers_agree_with_a_dense_solve(solver, species, seed):
+    matrix, side = system(seed, species)
+    dense = sum(
+        np.einsum("ijr,rc->irjc", np.array(band)[..., 1], np.eye(ROWS, k=k))
+        for band, k in zip(matrix, (-1, 0, 1), strict=True)
+    )
+    expected = np.linalg.solve(dense.reshape(species * ROWS, -1), np.array(side)[..., 1].ravel())
+    assert_allclose(np.array(solver(matrix, side))[..., 1].ravel(), expected, atol=1e-13)
 
 
 def test_the_derivative_rule_agrees_with_differentiating_the_loops():
-    def gradient(solver):
-        return jax.jit(jax.grad(lambda args: (solver(*args)[1] ** 2).sum()))(system(0))
+    def gradient(solve):
+        return jax.jit(jax.grad(lambda args: (solve(*args)[1] ** 2).sum()))(system(0, 2))
 
     jax.tree.map(
         lambda a, b: assert_allclose(a, b, atol=1e-12),
-        gradient(tridiagonal.solve),
-        gradient(tridiagonal.thomas),
+        gradient(lambda matrix, side: tridiagonal.solver(matrix)(side)),
+        gradient(thomas),
     )
+
+
+def test_cusparse_gets_zero_corners_even_for_an_invalid_member(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        jax.lax.linalg, "tridiagonal_solve", lambda *args: seen.extend(args) or args[3]
+    )
+    tridiagonal._library(
+        *jax.tree.map(lambda field: field * np.array([1, np.nan, 1]), system(0, 1))
+    )
+    assert (seen[0][:, 0] == 0).all()
+    assert (seen[2][:, -1] == 0).all()

@@ -1,0 +1,225 @@
+"""The time loop of both implicit schemes, in which each lane chooses its own steps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._jax.kernel import reduce_rows, sum_rows
+from .._status import Status
+from . import clock, physics, volumes
+from .loops import repeat
+from .problem import Fields, Plan, Problem
+from .rosenbrock import Step
+
+GROWTH_STEP = 0.25  # In growth times. It leaves an error of 0.04% in a pulled front's speed.
+ROUGHEST_STEP = 0.003  # With a fixed dt, a step whose error estimate is larger has failed.
+_MAX_REJECTIONS = 30  # In a row.
+_UNDERSHOOT = 1e-4  # How far below zero a step may take a density, as a part of the peak.
+
+
+class Values(NamedTuple):
+    """The solution at one time."""
+
+    mass: Fields
+    depths: Any = None  # When tracking, each face's distance from the front.
+
+
+class Attempt(NamedTuple):
+    """A step that a scheme proposes."""
+
+    step: Step  # Of `Values`.
+    cells: volumes.Cells  # At its end.
+    error: Fields  # In the densities.
+    front_error: Any = None  # Relative, like theirs over the peak.
+
+
+class Assessment(NamedTuple):
+    """How good an attempt is."""
+
+    error: Array  # Relative to each species' peak.
+    undershoot: Array  # Below zero, over what is allowed.
+    huge: Array  # Whether the solution is blowing up.
+    growth: Array | None  # The fastest that the error estimate cannot see.
+
+
+class State(NamedTuple):
+    """The solution, and the memory of its step-size control."""
+
+    values: Values
+    t: Array  # In active time.
+    last: Step | None  # The step that led here, if stops are interpolated.
+    h: Array  # Its length.
+    proposal: Array  # The next step to try.
+    attempts: Array
+    rejections: Array  # In a row.
+    failure: Array
+    step_error: Array
+    passed: Any  # The extent and the mass at `plan.passing`.
+
+
+Propose = Callable[[Problem, Values, Array, Array], Attempt]
+
+
+def start(problem: Problem, values: Values, failure: Array) -> State:
+    """Return the state at time 0."""
+    plan, zero = problem.plan, jnp.zeros_like(problem.trace)
+    nothing = jax.tree.map(jnp.zeros_like, values)
+    last = Step(nothing, nothing) if plan.interpolates else None
+    passed = None
+    if plan.passing is not None:
+        begun = clock.active_time(problem.members, plan.passing[:, None]) > 0
+        passed = tuple(jnp.where(begun, jnp.nan, first) for first in _extent_and_mass(values))
+    proposal = zero + jnp.where(jnp.isinf(plan.rtol), plan.dt, 1e-6 * plan.times[-1])
+    return State(
+        values, zero, last, zero + 1, proposal, 0 * failure, 0 * failure, failure, zero, passed
+    )
+
+
+def advance(propose: Propose, problem: Problem, state: State, t: Array, landing: Array) -> State:
+    """Step until each lane has reached or passed `t`. One that cannot keeps its last good state."""
+    plan = problem.plan
+    goal, limit = (clock.active_time(problem.members, time) for time in (t, landing))
+    allowed = (plan.patience + 4 * (t / plan.dt + len(plan.times))).clip(max=2e9).astype(jnp.int32)
+    passing = (
+        None if plan.passing is None else clock.active_time(problem.members, plan.passing[:, None])
+    )
+
+    def active(state: State) -> Array:
+        return (state.t < goal) & (state.failure == 0) & (state.attempts < allowed)
+
+    def once(state: State) -> State:
+        return try_step(propose, problem, state, limit, active(state), passing)
+
+    state = repeat(active, once, state, plan.reversible)
+    stuck = (state.t < goal) & (state.failure == 0)
+    return state._replace(failure=jnp.where(stuck, jnp.int32(Status.NOT_CONVERGED), state.failure))
+
+
+def values_at(problem: Problem, state: State, t: Array) -> Values:
+    """Return the solution at a time within the last step."""
+    if state.last is None:
+        return state.values
+    part = 1 - (state.t - clock.active_time(problem.members, t)) / state.h
+    return jax.tree.map(
+        jnp.subtract, state.values, state.last.remaining(jnp.where(part > 1, 1, part))
+    )
+
+
+def try_step(
+    propose: Propose,
+    problem: Problem,
+    state: State,
+    limit: Array,
+    wanted: Array,
+    passing: Any = None,
+) -> State:
+    """Return the state after one attempt in the `wanted` lanes, which ends by `limit`."""
+    plan, t = problem.plan, state.t
+    longest = lax.stop_gradient(jnp.minimum(state.proposal, _longest_step(plan, t)))
+    lands = wanted & (limit - t < 1.001 * longest)
+    h = jnp.where(lands, limit - t, longest)
+    attempt = propose(problem, state.values, t, h)
+    values = jax.tree.map(jnp.add, state.values, attempt.step.change)
+    found = _assess(*lax.stop_gradient((problem, attempt, values, t + h, h)))
+    accepted, proposal = _control(plan, *lax.stop_gradient((state, h)), found)
+    accepted &= wanted
+
+    moved = state._replace(
+        values=values, t=jnp.where(lands, limit, t + h), h=h, step_error=found.error
+    )
+    if state.last is not None:
+        moved = moved._replace(last=attempt.step)
+    if passing is not None:
+        moved = moved._replace(passed=_pass(moved, attempt.step, t, passing))
+    state = jax.tree.map(partial(jnp.where, accepted), moved, state)
+    rejections = jnp.where(accepted, 0, state.rejections + wanted.astype(jnp.int32))
+    stalled = wanted & ((rejections > _MAX_REJECTIONS) | (t + proposal / 4 == t))
+    negative = (found.undershoot > 0.9) & (found.error <= 1) & ~found.huge
+    reason = jnp.where(negative, jnp.int32(Status.NEGATIVE), jnp.int32(Status.NOT_CONVERGED))
+    return state._replace(
+        proposal=jnp.where(wanted, proposal, state.proposal),
+        attempts=state.attempts + wanted.astype(jnp.int32),
+        rejections=rejections,
+        failure=jnp.where(stalled, reason, state.failure),
+    )
+
+
+def _control(plan: Plan, state: State, h: Array, found: Assessment) -> tuple[Array, Array]:
+    """Return whether a step is accepted, and the length to try next."""
+    fixed = jnp.isinf(plan.rtol)
+    excess = found.error / jnp.where(fixed, ROUGHEST_STEP, plan.rtol)
+    # As a source first fills an empty domain, the relative error is large for any step.
+    excess = jnp.where((state.t + h < 1e-10 * plan.times[-1]) & (excess < jnp.inf), 0.05, excess)
+    accepted = (excess <= 1) & (found.undershoot <= 1)
+
+    factor = (0.85 * jnp.exp(-jnp.log(excess) / 3)).clip(0.2, 5)
+    # Fixed steps change by whole factors, so that they stay put under a small change of input.
+    factor = jnp.where(fixed, jnp.where(excess < 0.12, 2, jnp.where(accepted, 1, 0.4)), factor)
+    factor = jnp.where((found.undershoot <= 1) & (factor > 0), factor, 0.3)
+    factor = jnp.where(state.rejections > 0, jnp.minimum(factor, 1), factor)
+    # A step that was cut short says nothing against a longer one.
+    proposal = jnp.where(factor >= 1, jnp.maximum(h * factor, state.proposal), h * factor)
+    if found.growth is not None:
+        proposal = jnp.where(fixed, proposal, jnp.fmin(proposal, GROWTH_STEP / found.growth))
+    return accepted, proposal
+
+
+def _longest_step(plan: Plan, t: Array) -> Array:
+    """Return `plan.dt`. A fixed step is less near the start, where a rough profile changes fast."""
+    ramp = plan.times[-1] / 10
+    share = jnp.sqrt(jnp.minimum(t / ramp + (plan.dt / ramp / 8) ** 4, 1))
+    return plan.dt * jnp.where(jnp.isinf(plan.rtol), share * jnp.sqrt(share), 1)
+
+
+def _assess(problem: Problem, attempt: Attempt, values: Values, t: Array, h: Array) -> Assessment:
+    per_volume = 1 / volumes.volumes(attempt.cells, problem.plan.dimension)
+    u = tuple(mass * per_volume for mass in values.mass)
+    tops, errors, dips = [], [], []
+    # No tracked cell is empty, so there only round-off may fall below zero.
+    allowed = _UNDERSHOOT if attempt.front_error is None else float(jnp.finfo(t.dtype).eps)
+    for own, error in zip(u, attempt.error, strict=True):
+        top, low = reduce_rows((jnp.maximum, jnp.minimum), (own, own))
+        tops.append(jnp.maximum(top, -low) + 1e3 * problem.trace)
+        errors.append(jnp.sqrt(sum_rows((error * (1 / tops[-1])) ** 2) / len(own)))
+        dips.append(-low / (allowed * tops[-1]))
+    if attempt.front_error is not None:
+        errors.append(attempt.front_error)
+    error, dip = (jax.tree.reduce(jnp.maximum, parts) for parts in (errors, dips))
+    huge, growth = sum(tops) > 1e6 * problem.members.model.capacity, None
+    # A tracked step is never faint but at its edge, and a steady state forgets its way there.
+    plain = attempt.front_error is not None and problem.inputs.initial is None
+    if not plain and problem.plan.keep not in ("steady", "samples"):
+        rise = tuple(change * per_volume for change in attempt.step.change.mass)
+        growth = _faint_growth(problem, attempt.cells, u, rise, tops, t, h)
+    return Assessment(error, dip, huge, growth)
+
+
+def _faint_growth(
+    problem: Problem, cells: volumes.Cells, u: Fields, rise: Fields, tops: list, t: Array, h: Array
+) -> Array:
+    """Return the fastest growth of a density too low for the error estimate to see."""
+    x, t = volumes.centres(cells), clock.real_time(problem.members, t)
+    rate = volumes.fastest_growth(volumes.derivative(lambda u: physics.source(problem, u, x, t), u))
+    rates = []
+    for own, change, top in zip(u, rise, tops, strict=True):
+        # A tail that pulls a front rises faster than it grows, since it also moves.
+        seen = rate if problem.plan.sharp else jnp.clip(change / (own * h), rate, 5 * rate)
+        rates.append(jnp.where((own > 1e-9 * top) & (own < 0.01 * top), seen, 0))
+    return jnp.maximum(reduce_rows((jnp.maximum,), (jax.tree.reduce(jnp.maximum, rates),))[0], 0)
+
+
+def _extent_and_mass(values: Values) -> tuple[Array, Array]:
+    return values.depths[:1], sum_rows(values.mass[0])
+
+
+def _pass(state: State, step: Step, since: Array, times: Array) -> tuple[Array, ...]:
+    """Return `state.passed`, filled in at the times that the step to `state` has covered."""
+    part = (times - since) * (1 / state.h)
+    later = Step(*map(_extent_and_mass, step)).remaining(part)
+    covered = (times > since) & (times <= state.t)
+    parts = zip(_extent_and_mass(state.values), later, state.passed, strict=True)
+    return tuple(jnp.where(covered, end - rest, old) for end, rest, old in parts)
