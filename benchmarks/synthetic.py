@@ -1,5 +1,7 @@
 """Synthetic measurements of each kind, from known parameters, in µm and hours."""
 
+import warnings
+
 import numpy as np
 
 import jaxflux as jf
@@ -8,6 +10,9 @@ CAPACITY = 1.7e-3
 FLUX_LIMITED = {"diffusivity": 3000.0, "growth_rate": 0.1, "max_speed": 20.0}
 POROUS = {"diffusivity": 3000.0, "growth_rate": 0.05}
 
+POSITIONS = np.arange(25.0, 1900, 50)
+FIRST_PROFILE = 7e-4 * (1 - 0.97 * np.exp(-(((POSITIONS - 950) / 280) ** 6)))
+
 
 def speeds():
     """Return growth rates and the wave speeds at them."""
@@ -15,18 +20,26 @@ def speeds():
     return rates, np.asarray(jf.FluxLimited(**FLUX_LIMITED | {"growth_rate": rates}).wave_speed())
 
 
-def fronts():
-    """Return times and the front's positions at them."""
-    times = np.linspace(3, 90, 30)
-    run = jf.simulate(jf.FluxLimited(**FLUX_LIMITED), step_at=3000.0, times=times, cells=320)
-    return times, np.asarray(run.front) - 2500
+def advance(times, diffusivity, growth_rate=0.1, max_speed=np.inf):
+    """Return how far a batch of fronts has moved at these times."""
+    model = jf.FluxLimited(diffusivity=diffusivity, growth_rate=growth_rate, max_speed=max_speed)
+    return _run(model, times, lambda run: run.front - 3000, step_at=3000.0, cells=160, keep="front")
 
 
-def scratch():
-    """Return positions, times and the densities of a closing scratch, (times, positions)."""
-    x, times = np.arange(25.0, 1900, 50), np.arange(0.0, 49, 12)
-    first = 7e-4 * (1 - 0.97 * np.exp(-(((x - 950) / 280) ** 6)))
-    model = jf.Porous(**POROUS, capacity=CAPACITY)
-    run = jf.simulate(model, initial=(x, first), times=times, cells=1480, rtol=1e-6)
-    later = [np.interp(x, *profile) for profile in zip(run.x[1:], run.u[1:], strict=True)]
-    return x, times, np.array([first, *later])
+def scratch(times, diffusivity=3000.0, growth_rate=0.05, max_speed=np.inf):
+    """Return the densities of a batch of closing scratches, (..., times, positions)."""
+    parameters = {"diffusivity": diffusivity, "growth_rate": growth_rate, "max_speed": max_speed}
+    model, start = jf.FluxLimited(**parameters, capacity=CAPACITY), (POSITIONS, FIRST_PROFILE)
+    density = _run(
+        model, times, lambda run: run.at(POSITIONS), initial=start, cells=444, keep="profiles"
+    )
+    density[..., times == 0, :] = FIRST_PROFILE
+    return density
+
+
+def _run(model, times, read, **options):
+    distinct, index = np.unique(times, return_inverse=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jf.TrustWarning)  # No steady speed is wanted.
+        run = jf.sweep(model, times=distinct, rtol=1e-5, **options)
+    return np.take(np.array(read(run)), index, axis=run.speed.ndim)

@@ -9,26 +9,33 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import perturbative as perturbative
     from . import plot as plot
-    from ._calibration.eps import EpsFit as EpsFit
-    from ._calibration.eps import fit_eps as fit_eps
-    from ._calibration.fronts import fit_fronts as fit_fronts
-    from ._calibration.profiles import fit_profiles as fit_profiles
+    from ._calibration.fit_eps import EpsFit as EpsFit
+    from ._calibration.fit_eps import fit_eps as fit_eps
+    from ._calibration.fit_fronts import fit_fronts as fit_fronts
+    from ._calibration.fit_gradient import fit_gradient as fit_gradient
+    from ._calibration.fit_profiles import fit_profiles as fit_profiles
+    from ._calibration.fit_speeds import fit_speeds as fit_speeds
     from ._calibration.results import Calibration as Calibration
-    from ._calibration.speeds import fit_speeds as fit_speeds
+    from ._calibration.results import Estimate as Estimate
+    from ._calibration.results import Fit as Fit
+    from ._calibration.sample import sample as sample
+    from ._calibration.study import FitOptions as FitOptions
     from ._errors import InputError as InputError
     from ._errors import TrustWarning as TrustWarning
-    from ._tables.read import read_table as read_table
     from ._models.base import Model as Model
+    from ._models.base import array_field as array_field
     from ._models.builtin import Fisher as Fisher
     from ._models.builtin import FluxLimited as FluxLimited
     from ._models.builtin import Porous as Porous
     from ._schemes.boundaries import FixedValue as FixedValue
     from ._schemes.boundaries import Influx as Influx
-    from ._schemes.solution import Solution as Solution
     from ._status import Status as Status
     from ._sweep.api import simulate as simulate
+    from ._sweep.api import steady_state as steady_state
     from ._sweep.api import sweep as sweep
     from ._sweep.options import Options as Options
+    from ._sweep.solution import Solution as Solution
+    from ._tables.read import read_table as read_table
     from ._theory.perturbative import perturbative_speed as perturbative_speed
     from ._theory.series import series_coefficients as series_coefficients
     from ._theory.series import series_speed as series_speed
@@ -40,19 +47,22 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "_calibration.eps": ["EpsFit", "fit_eps"],
-    "_calibration.fronts": ["fit_fronts"],
-    "_calibration.profiles": ["fit_profiles"],
-    "_calibration.results": ["Calibration"],
-    "_calibration.speeds": ["fit_speeds"],
+    "_calibration.fit_eps": ["EpsFit", "fit_eps"],
+    "_calibration.fit_fronts": ["fit_fronts"],
+    "_calibration.fit_gradient": ["fit_gradient"],
+    "_calibration.fit_profiles": ["fit_profiles"],
+    "_calibration.fit_speeds": ["fit_speeds"],
+    "_calibration.results": ["Calibration", "Estimate", "Fit"],
+    "_calibration.sample": ["sample"],
+    "_calibration.study": ["FitOptions"],
     "_errors": ["InputError", "TrustWarning"],
     "_tables.read": ["read_table"],
-    "_models.base": ["Model"],
+    "_models.base": ["Model", "array_field"],
     "_models.builtin": ["Fisher", "FluxLimited", "Porous"],
     "_schemes.boundaries": ["FixedValue", "Influx"],
-    "_schemes.solution": ["Solution"],
+    "_sweep.solution": ["Solution"],
     "_status": ["Status"],
-    "_sweep.api": ["simulate", "sweep"],
+    "_sweep.api": ["simulate", "steady_state", "sweep"],
     "_sweep.options": ["Options"],
     "_theory.perturbative": ["perturbative_speed"],
     "_theory.series": ["series_coefficients", "series_speed"],

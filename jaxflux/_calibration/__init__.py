@@ -1,1 +1,1 @@
-"""Fits to measurements, on the host and in float64. Nothing here opens a file."""
+"""The verbs that join a table, an experiment and the inference; and their report. All in float64."""

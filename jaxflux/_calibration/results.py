@@ -1,14 +1,21 @@
-"""What a fit returns, and its report in words and as JSON."""
+"""What a fit returns."""
 
-import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._errors import InputError
 from .._json import FORMAT, plain
-from .._models.base import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from jax import Array
+
+    from .._models.base import Model
+    from .solved import Solved
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,8 @@ class Estimate:
 class Fit:
     """One model fitted to one group of the data.
 
+    A group that could not be fitted has no `parameters`, and a warning that says why.
+
     Attributes:
         model: The model's name.
         group: The group's label, or None.
@@ -45,11 +54,20 @@ class Fit:
         notes: How they were obtained.
         derived: Further results by name, such as `eps` or a front's `late_speed`.
         units: The unit of each column of `data` that named one.
-        fitted: The model with the best values, ready for `simulate`.
+        fitted: The model with the best values, ready for `simulate`. A lag is not part of it.
         data: The rows that were fitted, with their `prediction` and `residual`.
-        curve: The fitted model at finer spacing, for plots.
+        curve: The fitted model at finer spacing, with the bands of `predict`, for plots.
         likelihood: Each parameter's profile, as rows of `parameter`, `value` and `rise`. The
             interval ends where `rise` reaches 1.
+        speed_limit: True only if the data show one, against every rival that was tried.
+        verdict: Why, or why not; empty for a model that seeks no limit.
+        rivals: The other explanations that were tried, each with its `aic` and `parameters`.
+        replicates: Each replicate's own estimates, by its label.
+        ratios: With `versus`, each result over that of the control.
+        noise: Its `kind`, its `level`, and for counts its `floor`.
+        quantity: What was measured, such as "width".
+        predictions: What `predict=` asked for.
+        posterior: What `posterior=True` asked for.
     """
 
     model: str
@@ -61,10 +79,62 @@ class Fit:
     notes: list[str] = field(default_factory=list)
     derived: dict[str, Estimate] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
-    fitted: Model | None = None
+    fitted: "Model | None" = None
     data: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     curve: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     likelihood: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    speed_limit: bool = False
+    verdict: str = ""
+    rivals: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    replicates: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    ratios: dict[str, Estimate] = field(default_factory=dict)
+    noise: dict[str, Any] = field(default_factory=dict, repr=False)
+    quantity: str = ""
+    predictions: pd.DataFrame | None = field(default=None, repr=False)
+    posterior: "xr.DataTree | None" = field(default=None, repr=False)
+    _solved: "Solved | None" = field(default=None, repr=False, compare=False)
+
+    def predict(
+        self, time: Any = None, position: Any = None, growth_rate: Any = None
+    ) -> pd.DataFrame:
+        """Return the front, density or speed at new places, with 95% bands.
+
+        `lower` and `upper` bound the mean curve, and `new_lower` and `new_upper` one measurement
+        of a new replicate. Profiles are given at every time and position; by default the measured
+        ones. For a wound, `attrs["closing_time"]` has the same five numbers for the time of closing.
+        """
+        from .predict import predict
+
+        return predict(self.solved(), time=time, position=position, growth_rate=growth_rate)
+
+    def log_likelihood(self, parameters: Mapping[str, Any]) -> "Array":
+        """Return the log-likelihood, as a pure JAX function of the free parameters by name.
+
+        It makes the same allowance for replicates and correlation as the intervals. An unknown
+        level of noise is integrated out. Those not named keep their best values. It needs float64.
+        """
+        from .sample import log_likelihood
+
+        return log_likelihood(self.solved(), parameters)
+
+    def solved(self) -> "Solved":
+        """Return the state of the inference. It is no public interface."""
+        if self._solved is None:
+            raise InputError(f"No model was fitted here. {' '.join(self.warnings[:1])}")
+        return self._solved
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the results as strict JSON data."""
+        named = {"parameters": self.parameters, "derived": self.derived, "ratios": self.ratios}
+        content = {"model": self.model, "group": self.group, "n": len(self.data)}
+        content |= {key: {n: vars(e) for n, e in each.items()} for key, each in named.items()}
+        keys = "rmse aic warnings notes speed_limit verdict rivals replicates noise".split()
+        content |= {key: getattr(self, key) for key in keys}
+        if self.predictions is not None:
+            content["predictions"] = self.predictions.to_dict("records")
+        if self.posterior is not None:
+            content["posterior"] = summarise_posterior(self.posterior)
+        return plain(content)
 
 
 @dataclass(frozen=True)
@@ -72,11 +142,13 @@ class Calibration:
     """Every fit of one call. Print it for a report.
 
     Attributes:
-        kind: "speeds", "fronts" or "profiles".
+        kind: "speeds", "fronts", "profiles" or "gradient".
         fits: Group by group, and within a group from the lowest AIC up.
-        notes: Which columns were used, and which rows were dropped.
+        notes: How the table was understood.
         units: The unit of each column that named one.
         intervals: Whether intervals were sought.
+        warnings: What may be wrong with that understanding. Every fit repeats them.
+        versus: The control group, if there is one.
     """
 
     kind: str
@@ -84,29 +156,21 @@ class Calibration:
     notes: list[str]
     units: dict[str, str]
     intervals: bool = True
+    warnings: list[str] = field(default_factory=list)
+    versus: str | None = None
 
-    def __getitem__(self, model: str) -> Fit:
-        """Return the fit of the model with this name, if the data had no groups."""
-        found = [fit for fit in self.fits if fit.model == model]
+    def __getitem__(self, key: str | tuple[str, str]) -> Fit:
+        """Return the one fit of a model, of a group, or of `(group, model)`."""
+        found = [f for f in self.fits if key in (f.model, f.group, (f.group, f.model))]
         if len(found) != 1:
-            raise KeyError(f"There are {len(found)} fits of {model!r}. Choose from `fits`.")
+            raise KeyError(f"There are {len(found)} fits of {key!r}. Choose from `fits`.")
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as strict JSON data, with None for what is open or unknown."""
-
-        def estimates(named: dict[str, Estimate]) -> dict[str, Any]:
-            return {name: vars(estimate) for name, estimate in named.items()}
-
-        fits = [
-            {"model": fit.model, "group": fit.group, "n": len(fit.data)}
-            | {"rmse": fit.rmse, "aic": fit.aic}
-            | {"parameters": estimates(fit.parameters), "derived": estimates(fit.derived)}
-            | {"warnings": fit.warnings, "notes": fit.notes}
-            for fit in self.fits
-        ]
-        header = {"format": FORMAT, "kind": self.kind, "intervals": self.intervals}
-        return plain(header | {"units": self.units, "notes": self.notes, "fits": fits})
+        keys = ("kind", "intervals", "units", "notes", "warnings", "versus")
+        content = {"format": FORMAT} | {key: getattr(self, key) for key in keys}
+        return plain(content) | {"fits": [fit.to_dict() for fit in self.fits]}
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each parameter and derived result of each fit."""
@@ -117,57 +181,39 @@ class Calibration:
             for name, estimate in (fit.parameters | fit.derived).items()
         )
 
+    def ratio_table(self) -> pd.DataFrame:
+        """Return one row for each group and ratio to the control. Several models are named in it."""
+        several = len({fit.model for fit in self.fits}) > 1
+        rows = [
+            {
+                "group": fit.group,
+                "parameter": f"{name} ({fit.model})" if several and name != "late_speed" else name,
+            }
+            | vars(ratio)
+            for fit in self.fits
+            for name, ratio in fit.ratios.items()
+        ]
+        columns = ["group", "parameter", "value", "lower", "upper", "at_bound"]
+        return pd.DataFrame(rows, columns=columns).drop_duplicates(columns[:2], ignore_index=True)
+
     def __str__(self) -> str:
-        blocks = [_paragraphs(self.notes, "")]
-        for group in dict.fromkeys(fit.group for fit in self.fits):
-            fits = [fit for fit in self.fits if fit.group == group]
-            blocks += [_describe(fit, self.intervals) for fit in fits]
-            if len({fit.model for fit in fits}) > 1:
-                blocks.append(_ranking(fits))
-        return "\n\n".join(filter(None, blocks))
+        from .report import account, findings
+
+        return "\n\n".join(filter(None, [account(self.notes, self.warnings), findings(self)]))
 
 
-def _paragraphs(texts: list[str], lead: str) -> str:
-    indent = " " * len(lead)
-    return "\n".join(
-        textwrap.fill(t, 96, initial_indent=lead, subsequent_indent=indent) for t in texts
-    )
-
-
-def _describe(fit: Fit, intervals: bool) -> str:
-    title = fit.model if fit.group is None else f"{fit.group}: {fit.model}"
-    if np.isfinite(fit.aic):
-        title += f"  (n = {len(fit.data)}, rmse = {fit.rmse:.4g}, AIC = {fit.aic:.1f})"
-    rows = [("", "value", "95% interval" if intervals else "", "")]
-    for name, estimate in (fit.parameters | fit.derived).items():
-        known = not (estimate.at_bound or np.isnan(estimate.value))
-        value = f"{estimate.value:.5g}" if known else "undetermined"
-        ends = ["open" if end is None else f"{end:.4g}" for end in (estimate.lower, estimate.upper)]
-        sought = (intervals and name in fit.parameters) or ends != ["open", "open"]
-        interval = "fixed" if estimate.fixed else " to ".join(ends) if sought else ""
-        rows.append((name, value, interval, estimate.unit))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
-    remarks = _paragraphs(fit.warnings, "  Warning: "), _paragraphs(fit.notes, "  Note: ")
-    return "\n".join(filter(None, [title, *table, *remarks]))
-
-
-def _ranking(fits: list[Fit]) -> str:
-    lines = [f"  {fit.model:14} +{fit.aic - fits[0].aic:.1f}" for fit in fits]
-    verdict = ["A gap below 2 decides nothing; one above 10 is strong."]
-    for fit in fits:
-        limit = fit.parameters.get("max_speed")
-        if limit is None or limit.fixed or (limit.lower is None and limit.upper is None):
-            continue
-        if limit.upper is None:
-            verdict.append("These data do not show a speed limit: an infinite max_speed fits too.")
-        elif fit.aic - fits[0].aic < 2:
-            caveat = ", but heed that fit's warnings" if fit.warnings else ""
-            verdict.append(f"Among the models compared, these data favour a speed limit{caveat}.")
-        else:
-            verdict.append(
-                f"max_speed is finite within {fit.model}, but {fits[0].model} fits better."
-            )
-    return "\n".join(
-        ["Models by AIC, relative to the best", *lines, _paragraphs([" ".join(verdict)], "  ")]
-    )
+def summarise_posterior(tree: Any) -> dict[str, Any]:
+    """Return a posterior's status, and each parameter's median and central 95% interval."""
+    quantiles = {
+        str(n): np.quantile(draws, [0.5, 0.025, 0.975]) for n, draws in tree.posterior.items()
+    }
+    return {key: tree.attrs[key] for key in ("status", "effective_sample_size", "seed")} | {
+        "parameters": {
+            name: dict(zip(("value", "lower", "upper"), map(float, numbers), strict=True))
+            | {
+                "prior": tree.posterior[name].attrs["prior"],
+                "mostly_prior": bool(tree.posterior[name].attrs["mostly_prior"]),
+            }
+            for name, numbers in quantiles.items()
+        }
+    }

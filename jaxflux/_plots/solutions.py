@@ -6,18 +6,20 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 
 from .._errors import InputError
-from .._schemes.solution import Solution
-from .style import axes
+from .._sweep.solution import Solution
+from .style import STYLES, axes, literal
 
 
 def profiles(solution: Solution, ax: Axes | None = None, *, count: int = 6) -> Axes:
-    """Draw `count` evenly chosen profiles of a result of `simulate`."""
+    """Draw `count` evenly chosen profiles of a result of `simulate`, or a steady state."""
     t, x, u = _history(solution)
     ax = axes(ax)
     chosen = np.unique(np.linspace(0, len(t) - 1, count).round().astype(int))
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(chosen)))
     for i, colour in zip(chosen, colours, strict=True):
-        ax.plot(x[i], u[i], color=colour, label=f"{t[i]:.4g}")
+        for k, name in enumerate(solution.species or [""]):
+            text = literal(f"{t[i]:.4g} {name}".strip()) if k == 0 or i == chosen[-1] else None
+            ax.plot(x[i], u[i, k], STYLES[k % 4], color=colour, label=text)
     ax.set(xlabel="position", ylabel="density", xlim=_extent(solution))
     ax.set_ylim(bottom=0)
     ax.legend(title="time", frameon=False)
@@ -40,9 +42,9 @@ def kymograph(solution: Solution, ax: Axes | None = None) -> Axes:
     t, x, u = _history(solution)
     ax = axes(ax)
     even = np.linspace(*_extent(solution), 800)
-    image = [np.interp(even, *profile, right=0) for profile in zip(x, u, strict=True)]
+    image = [np.interp(even, *profile, right=0) for profile in zip(x, u.sum(axis=1), strict=True)]
     mesh = ax.pcolormesh(even, t, image, shading="nearest", vmin=0, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="density")
+    ax.figure.colorbar(mesh, ax=ax, label="total density" if solution.species else "density")
     ax.set(xlabel="position", ylabel="time")
     ax.set_ylim((t[0], t[-1]) if len(t) > 1 else None)
     return ax
@@ -52,22 +54,27 @@ def animation(solution: Solution, ax: Axes | None = None, *, frames: int = 76) -
     """Animate a result of `simulate` in at most `frames` frames. Call `.save("run.gif")` on it."""
     t, x, u = _history(solution)
     ax = axes(ax)
-    (line,) = ax.plot(x[0], u[0])
+    lines = ax.plot(x[0], u[0].T)
+    if solution.species:
+        ax.legend(lines, map(literal, solution.species), frameon=False, loc="upper right")
     top = 1.05 * np.nanmax(u, initial=0) or 1
     ax.set(xlabel="position", ylabel="density", xlim=_extent(solution), ylim=(0, top))
 
     def show(i: int) -> list:
-        line.set_data(x[i], u[i])
-        return [line, ax.set_title(f"time {t[i]:.4g}")]
+        for line, own in zip(lines, u[i], strict=True):
+            line.set_data(x[i], own)
+        return [*lines, ax.set_title(f"time {t[i]:.4g}")]
 
     chosen = np.unique(np.linspace(0, len(t) - 1, frames).round().astype(int))
     return FuncAnimation(ax.figure, show, chosen.tolist(), interval=60)  # type: ignore[arg-type]
 
 
 def _history(solution: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if solution.u is None or np.ndim(solution.speed) or solution.u.ndim != 2:
+    """Return `t`, `x` as (times, points), and `u` as (times, species, points)."""
+    t, x = np.asarray(solution.t), np.asarray(solution.x)
+    if solution.u is None or np.ndim(solution.speed) or x.size != len(t) * x.shape[-1]:
         raise InputError("This plot needs all the profiles of one run, as simulate returns them.")
-    return np.asarray(solution.t), np.asarray(solution.x), np.asarray(solution.u)
+    return t, x.reshape(len(t), -1), np.reshape(solution.u, (len(t), -1, x.shape[-1]))
 
 
 def _extent(solution: Solution) -> tuple[float, float]:

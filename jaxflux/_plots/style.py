@@ -13,6 +13,7 @@ from .._files.atomic import whole_file
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+STYLES = ["-", "--", ":", "-."]  # Of species.
 PANEL = (4.6, 3.4)  # Inches.
 
 _PRINT: Any = {
@@ -50,10 +51,12 @@ def label(name: str, unit: str | None) -> str:
 
 
 @contextmanager
-def saved_figure(*paths: Path, rows: int = 1, columns: int = 1) -> Iterator[Any]:
+def saved_figure(
+    *paths: Path, rows: int = 1, columns: int = 1, panel: tuple[float, float] = PANEL
+) -> Iterator[Any]:
     """Yield a grid of axes in the print style, and then write their figure to each path."""
     with matplotlib.rc_context(_PRINT):
-        figure = Figure((PANEL[0] * columns, PANEL[1] * rows), layout="constrained")
+        figure = Figure((panel[0] * columns, panel[1] * rows), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False)
         for path in paths:
             with whole_file(path) as scratch:

@@ -12,12 +12,12 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .._errors import InputError, TrustWarning
-from .._models.base import NOT_NEGATIVE
+from .._jax.tracing import as_real, is_traced, require
+from .._models.rules import NOT_NEGATIVE
 from .._status import Status, warn_once
 from .._sweep.api import sweep
 from .._theory.perturbative import perturbative_speed
 from .._theory.wave import critical_eps, wave_speed
-from .._tracing import as_real, is_traced, require
 
 Z95 = 1.959963984540054
 _LARGEST_EPS = {"wave": 4.0, "simulation": 200.0, "perturbative": 1e8}

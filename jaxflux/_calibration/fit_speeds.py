@@ -2,42 +2,45 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Any, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from .._errors import InputError, TrustWarning
-from .._models.base import Model
+from .._experiments.speeds import Speeds
 from .._models.builtin import FluxLimited
+from .._models.probe import unread
 from .._status import Status
+from .._tables.columns import Column, Patterns, Where
 from .._tables.headers import unit_of
-from .engine import calibrate, finish
-from .eps import fit_eps
-from .experiment import Experiment
-from .._tables.columns import Column
 from .._tables.speeds import speed_table
-from .parameters import Candidate, ModelChoice, Scales, candidates
-from .results import Calibration, Estimate, Fit
 from .._tables.table import Table
+from .calibrate import calibrate, finish
+from .candidates import Candidate, ModelChoice, candidates
+from .fit_eps import fit_eps
+from .results import Calibration, Estimate, Fit
+from .study import FitOptions, Study, check_options
 
 
 def fit_speeds(
-    data: pd.DataFrame | None = None,
+    data: pd.DataFrame | Table | None = None,
     *,
     speed: Column = None,
     growth_rate: Column = None,
     sd: Column = None,
     group: Column = None,
+    pattern: Patterns = None,
+    where: Where = None,
     model: ModelChoice = "flux-limited",
+    growth: str | None = None,
     fix: Mapping[str, float] | None = None,
     free: Iterable[str] = (),
     intervals: bool = True,
+    **options: Unpack[FitOptions],
 ) -> Calibration:
-    """Fit steady front speeds with the exact travelling wave.
+    """Fit steady front speeds with the exact travelling wave, of any model of one species.
 
     With a growth rate for each row, the other parameters are shared between the rows. Without one,
     but with `max_speed` fixed, each row gets its own `eps`.
@@ -45,31 +48,47 @@ def fit_speeds(
     Args:
         data: A table with one speed a row.
         speed, growth_rate, sd: Columns of `data`, found by their names if left out; or arrays.
-        group, model, fix, free, intervals: As for `fit_profiles`.
+        **options: See `FitOptions`. The other arguments are as for `fit_profiles`.
     """
-    table = speed_table(data, speed=speed, growth_rate=growth_rate, sd=sd, group=group)
+    check_options("fit_speeds", options)
+    table = (
+        data
+        if isinstance(data, Table)
+        else speed_table(
+            data,
+            speed=speed,
+            growth_rate=growth_rate,
+            sd=sd,
+            group=group,
+            pattern=pattern,
+            where=where,
+        )
+    )
     measured = ("growth_rate",) if "growth_rate" in table.rows else ()
     if measured and "growth_rate" in (fix or {}):
         raise InputError("growth_rate is both fixed and a column of the data. Leave one out.")
-    chosen = candidates(model, fix, free, unseen=("capacity", *measured))
+    chosen = candidates(model, growth, fix, free, unseen=("capacity", *measured))
     only = chosen[0]
-    by_row = isinstance(only.template, FluxLimited) and "max_speed" in only.fixed and not measured
-    if len(chosen) == 1 and by_row and "diffusivity" in only.free:
+    by_row = type(only.template) is FluxLimited and "max_speed" in only.fixed and not measured
+    if len(chosen) == 1 and by_row and "diffusivity" in only.free and not options.get("check"):
+        for name in filter(options.get, ("share", "versus", "posterior", "prior")):
+            raise InputError(
+                f"Each row gets its own eps here, with no common fit, so {name} does not apply."
+            )
         return _eps_by_row(table, only)
-    return calibrate("speeds", table, chosen, _Speeds, intervals)
+    return calibrate(_SpeedStudy(table), chosen, intervals, options)
 
 
-class _Speeds(Experiment):
-    observed = "speed"
-    gridded = False
+@dataclass
+class _SpeedStudy(Study):
+    kind = "speeds"
 
-    def __init__(self, candidate: Candidate, rows: pd.DataFrame) -> None:
-        self.candidate, self.rows = candidate, rows
-        self.rates = None
-        if "growth_rate" in rows:
-            self.rows = rows.sort_values("growth_rate", kind="stable")
-            self.rates = self.rows["growth_rate"].to_numpy()
-        conditions = 1 if self.rates is None else len(np.unique(self.rates))
+    def experiment(self, candidate: Candidate, rows: pd.DataFrame) -> Speeds:
+        conditions = rows["growth_rate"].nunique() if "growth_rate" in rows else 1
+        if conditions > 1 and "growth_rate" in unread(candidate.template):
+            raise InputError(
+                f"The speeds are at several growth rates, but {candidate.name} does not use growth_rate."
+            )
         if conditions < len(candidate.free):
             raise InputError(
                 f"Not identifiable: speeds at {conditions} growth rate{'s' * (conditions > 1)} "
@@ -78,43 +97,19 @@ class _Speeds(Experiment):
                 "(--growth-rate), or fix parameters (--fix); with max_speed fixed, each speed "
                 "gives an eps."
             )
-        speed = float(rows["speed"].max())
-        if speed <= 0:
-            raise InputError("No speed is positive, so there is nothing to fit.")
-        rate = candidate.fixed.get("growth_rate") if self.rates is None else self.rates.max()
-        rate = rate or speed**2 / (candidate.fixed.get("diffusivity") or 1)
-        self.axes = candidate.axes(Scales(speed / rate, 1 / rate))
+        return Speeds(candidate.template, candidate.fixed, rows)
 
-    def predict(self, values: np.ndarray, level: int) -> tuple[np.ndarray, np.ndarray]:
-        speed, jacobian = self._speeds(values, self.rates)
-        count = len(self.rows)
-        return np.broadcast_to(speed, count), np.broadcast_to(jacobian, (count, len(values)))
-
-    def inspect(self, values: np.ndarray, level: int) -> tuple[np.ndarray, Status, pd.DataFrame]:
-        curve = pd.DataFrame()
-        if self.rates is not None:
-            rates = self.rates.max() * np.linspace(0.001, 1.05, 100) ** 2
-            model = self.model(values).replace(growth_rate=rates)
-            curve = pd.DataFrame({"growth_rate": rates, "speed": np.asarray(model.wave_speed())})
-        return self.predict(values, level)[0], Status.OK, curve
-
-    def _speeds(
-        self, values: np.ndarray, rates: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        free = tuple(axis.name for axis in self.axes)
-        model = self.model(values)
-        model = model if rates is None else model.replace(growth_rate=rates)
-        return jax.device_get(_wave_speeds(free, model, values))
-
-
-@jax.jit(static_argnums=0)
-def _wave_speeds(free: tuple[str, ...], model: Model, values: Array) -> tuple[Array, Array]:
-    def speeds(values: Array) -> tuple[Array, Array]:
-        speed = jnp.atleast_1d(model.replace(**dict(zip(free, values, strict=True))).wave_speed())
-        return speed, speed
-
-    jacobian, speed = jax.jacfwd(speeds, has_aux=True)(values)
-    return speed, jacobian
+    def places(self, experiment: Speeds, **asked: Any) -> pd.DataFrame:
+        if "growth_rate" not in asked and not experiment.varies:
+            raise InputError("Give the growth rates at which to predict the speed.")
+        rates = (
+            asked["growth_rate"]
+            if "growth_rate" in asked
+            else np.unique(experiment.rows["growth_rate"])
+        )
+        if rates.min() <= 0:
+            raise InputError(f"growth_rate must be positive, not {rates.min():g}.")
+        return pd.DataFrame({"growth_rate": rates})
 
 
 def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
@@ -156,7 +151,7 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
             parameters=parameters,
             rmse=np.nan,
             aic=np.nan,
-            warnings=advice,
+            warnings=advice + table.warnings,
             derived=measured,
             units=table.units,
             data=data,
@@ -166,5 +161,7 @@ def _eps_by_row(table: Table, candidate: Candidate) -> Calibration:
         *table.notes,
         *([] if has_sd else ["Without standard deviations there are no intervals."]),
     ]
-    calibration = Calibration("speeds", list(map(fit, range(len(rows)))), notes, table.units)
-    return finish(replace(calibration, intervals=has_sd))
+    calibration = Calibration(
+        "speeds", list(map(fit, range(len(rows)))), notes, table.units, has_sd, table.warnings
+    )
+    return finish(calibration)

@@ -1,0 +1,1 @@
+"""Noise, least squares, intervals, bands and posteriors, over any batched prediction."""
