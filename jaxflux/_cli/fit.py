@@ -2,210 +2,203 @@
 
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._errors import TrustWarning
+from .._errors import InputError, TrustWarning
+from . import fit_options as flags
 from . import options as shared
-from .output import inform, print_json, progress_bar
+from .output import inform, print_json, stages
+from .runtime import computing_on
 
-_FILES = ["fit.json", "report.txt", "parameters.csv", "residuals.csv", "likelihood.csv"]
-_FILES += ["fit.png", "residuals.png", "likelihood.png"]
 _READING = ("times", "encoding", "delimiter", "decimal", "sheet")
+_FITTING = "growth free intervals cells noise share versus predict posterior decay_rate".split()
 
 
-def _column(name: str, meaning: str) -> Callable:
-    return click.option(f"--{name}", metavar="COL", help=meaning)
-
-
-_common = shared.bundle(
-    _column("group", "Labels of conditions, each of which is fitted apart."),
-    click.option(
-        "--model",
-        metavar="NAME",
-        multiple=True,
-        help="flux-limited (the default), porous, fisher, all, or your own as FILE.py:CLASS. "
-        "Repeat it to rank several.",
-    ),
-    click.option(
-        "--fix",
-        metavar="NAME=VALUE",
-        multiple=True,
-        help="Hold a parameter, such as capacity=1.7e-3.",
-    ),
-    click.option(
-        "--free",
-        metavar="NAME",
-        multiple=True,
-        help="Fit a parameter that is otherwise held: exponent.",
-    ),
-    click.option(
-        "--intervals/--no-intervals", default=True, help="Find 95% profile-likelihood intervals."
-    ),
-    click.option(
-        "--out",
-        type=shared.PATH,
-        metavar="DIR",
-        help="Write the report, tables and figures to this folder.",
-    ),
-    shared.force_option,
-    click.option("--encoding", help="The file's encoding, such as cp1250.  [default: detected]"),
-    click.option("--delimiter", help="One character, tab or space.  [default: detected]"),
-    click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"
-    ),
-    click.option("--sheet", help="The sheet of a workbook."),
-    click.argument("files", type=shared.PATH, nargs=-1, required=True, metavar="FILE..."),
-    shared.computing,
-)
-_timed = shared.bundle(
-    _column("time", "The times."),
-    click.option(
-        "--times",
-        type=shared.PATH,
-        metavar="FILE",
-        help="Or a file of their own that holds the times.",
-    ),
-    _column("sd", "Standard deviations, to weight by.  [default: unweighted]"),
-    click.option(
-        "--cells", type=int, help="The first grid to try. It is refined if that moves the answer."
-    ),
-)
-
-
-@click.group(short_help="Fit models to measured speeds, fronts or profiles.")
+@click.group(short_help="Fit models to measured speeds, fronts, profiles or gradients.")
 def fit() -> None:
-    """Fit models to measurements, with 95% profile-likelihood intervals.
+    """Fit models to measurements, with 95% intervals.
 
     FILE is CSV, TSV, whitespace-separated text or xlsx; or several of them, or their folder. COL is
-    a header or a number from 1. Columns with obvious names are found without a flag.
+    a header or a number from 1. Columns with obvious names are found without a flag. Add --check
+    to see how a table is understood before fitting it.
     """
 
 
-@fit.command(short_help="Fit steady front speeds.")
-@_column("speed", "The front speeds.")
-@_column("growth-rate", "The growth rate of each row.")
-@_column("sd", "The standard deviations of the speeds.")
-@_common
+@fit.command(cls=shared.Listing, short_help="Fit steady front speeds.")
+@flags.column("speed", "The front speeds.")
+@flags.column("growth-rate", "The growth rate of each row.")
+@flags.column("sd", "The standard deviations of the speeds.")
+@flags.growth
+@flags.common
 def speeds(**arguments: Any) -> None:
     """Fit steady front speeds with the exact travelling wave.
 
     With a growth rate for each row, max_speed and diffusivity are shared between the rows. Without
     one, but with --fix max_speed=VALUE, each row gets its own eps.
     """
-    from .._calibration.speeds import fit_speeds
+    from .._tables.speeds import speed_table
 
-    _run(fit_speeds, **arguments)
+    _run("speeds", speed_table, **arguments)
 
 
-@fit.command(short_help="Fit front positions against time.")
-@_column("position", "The front's positions; or several columns of replicates, as A,B,C.")
-@_column("replicate", "Labels of replicates.")
+@fit.command(cls=shared.Listing, short_help="Fit front positions against time.")
+@flags.column("position", "The measured values; or several columns of replicates, as A,B,C.")
 @click.option(
     "--measure",
-    type=click.Choice(["position", "half-width", "radius", "width"]),
+    type=click.Choice(["position", "half-width", "radius", "diameter", "area", "width", "closure"]),
     help="What was measured: a front, half a strip, a round colony, or a closing wound.  "
     "[default: from the header]",
 )
 @click.option(
-    "--start-time", type=float, default=0.0, show_default=True, help="When the front was released."
+    "--start-time", type=float, help="When the front was released.  [default: 0, or the first year]"
 )
-@_timed
-@_common
+@flags.timed
+@flags.spatial
+@flags.common
 def fronts(**arguments: Any) -> None:
     """Fit a front's whole course, and measure its late-time speed.
 
     The model starts from a step at capacity. The parameter step_at is the measured quantity then.
+
+    \b
+    Example:
+      jaxflux fit fronts plate.csv --model porous --versus control --out results
     """
-    from .._calibration.fronts import fit_fronts
+    from .._tables.fronts import front_table
 
-    _run(fit_fronts, **arguments)
+    first_width = shared.assignments(arguments["fix"], "--fix").get("step_at")
+    _run("fronts", front_table, first_width=first_width, **arguments)
 
 
-@fit.command(short_help="Fit density against position and time.")
-@_column("position", "The positions.")
-@_column("density", "The densities; or several columns of replicates, as A,B,C.")
-@click.option("--geometry", type=click.Choice(["planar", "radial", "spherical"]))
-@click.option("--decay-rate", type=float, help="A known rate of linear loss.")
-@_timed
-@_common
+@fit.command(cls=shared.Listing, short_help="Fit density against position and time.")
+@flags.densities
+@click.option(
+    "--left",
+    metavar="KIND=VALUE",
+    help="influx=J or value=U at the first position. --free source fits it.  [default: a wall]",
+)
+@click.option("--right", metavar="KIND=VALUE", help="Likewise at the last position.")
+@flags.timed
+@flags.spatial
+@flags.common
 def profiles(**arguments: Any) -> None:
-    """Fit density profiles, starting the model from the first one.
-
-    Nothing crosses the first and last position.
+    """Fit density profiles, starting each replicate from its first one.
 
     \b
     Example:
       jaxflux fit profiles scratch.csv --model all --fix capacity=1.7e-3 --out results
     """
-    from .._calibration.profiles import fit_profiles
+    from .._tables.profiles import profile_table
 
-    _run(fit_profiles, **arguments)
+    _run("profiles", profile_table, **arguments)
+
+
+@fit.command(cls=shared.Listing, short_help="Fit a steady gradient from a source.")
+@flags.densities
+@flags.spatial
+@flags.common
+def gradient(**arguments: Any) -> None:
+    """Fit steady profiles for their decay length, source and background.
+
+    The source is at the first position. By default linear, porous and flux-limited transport are
+    all fitted and ranked.
+    """
+    from .._tables.profiles import profile_table
+
+    _run(
+        "gradient",
+        profile_table,
+        steady=True,
+        **arguments | {"model": arguments["model"] or ("all",)},
+    )
 
 
 def _run(
-    function: Callable,
+    kind: str,
+    build_table: Callable,
     files: tuple[Path, ...],
     model: tuple[str, ...],
-    fix: tuple[str, ...],
     out: Path | None,
     force: bool,
+    check: bool,
     as_json: bool,
+    device: str | None,
+    cache: bool,
     **arguments: Any,
 ) -> None:
+    from .._calibration.report import account, findings
+    from .._calibration.results import Calibration
+    from .._files import fits
     from .._tables.read import read_table
-    from .._models.builtin import MODELS
+    from .._tables.table import MAX_ROWS
 
-    names = [
-        each for name in model or ["flux-limited"] for each in (MODELS if name == "all" else [name])
-    ]
-    models, fixed = (
-        list(map(shared.model_class, dict.fromkeys(names))),
-        shared.assignments(fix, "--fix"),
+    options = {name: arguments.pop(name) for name in _FITTING if name in arguments}
+    options |= {
+        "fix": shared.assignments(arguments.pop("fix"), "--fix"),
+        "prior": _priors(arguments.pop("prior")),
+    }
+    ends = {side: text for side in ("left", "right") if (text := arguments.pop(side, None))}
+    if out and not check:
+        fits.check_folder(out, force)
+    data = read_table(
+        files, max_rows=MAX_ROWS, **{name: arguments.pop(name, None) for name in _READING}
     )
-    if out:
-        from .._files.results import check_folder
+    table = build_table(data, **arguments)
+    click.echo(account(table.notes, table.warnings), err=as_json)
+    if check:
+        if as_json:
+            print_json(
+                Calibration(kind, [], table.notes, table.units, False, table.warnings).to_dict()
+            )
+        return
 
-        check_folder(out, _FILES, force)
-    table = read_table(files, **{name: arguments.pop(name, None) for name in _READING})
-    with progress_bar("Fitting"), warnings.catch_warnings():
+    with computing_on(device, cache), stages() as progress, warnings.catch_warnings():
         if not as_json:  # The report holds them.
             warnings.simplefilter("ignore", TrustWarning)
-        calibration = function(table, model=models, fix=fixed, **arguments)
+        verb = getattr(import_module("jaxflux"), f"fit_{kind}")
+        calibration = verb(
+            table,
+            model=_models(model),
+            progress=progress,
+            **options,
+            **shared.library_options(ends)[0],
+        )
     if as_json:
-        inform("\n".join(calibration.notes))
         print_json(calibration.to_dict())
     else:
-        click.echo(str(calibration))
-        if count := sum(len(each.warnings) for each in calibration.fits):
+        click.echo(f"\n{findings(calibration)}")
+        if count := len({text for each in calibration.fits for text in each.warnings}):
             inform(
-                f"Warning: heed the {count} warning{'s' * (count > 1)} in the report before using "
-                "these numbers."
+                f"Warning: heed the {count} warning{'s' * (count > 1)} in the report before using these numbers."
             )
     if out:
-        _save(calibration, out, [file.name for file in files])
+        from .._plots.pages import save_figures
+
+        fits.write_folder(calibration, out, [file.name for file in files])
+        save_figures(calibration, out)
         inform(f"Wrote the report, tables and figures to {out}.")
 
 
-def _save(calibration: Any, folder: Path, sources: list[str]) -> None:
-    import pandas as pd
+def _models(names: tuple[str, ...]) -> list[Any]:
+    from .._models.builtin import MODELS
 
-    from .._files.atomic import write_bytes
-    from .._files.results import write_csv, write_json
-    from .._json import FORMAT
-    from .._plots.fits import save_figures
-
-    write_json(folder / "fit.json", calibration.to_dict() | {"files": sources})
-    for name in _FILES[1:]:  # An earlier fit's files must not pass for this one's.
-        (folder / name).unlink(missing_ok=True)
-    write_bytes(
-        folder / "report.txt", f"jaxflux fit report, format {FORMAT}\n\n{calibration}\n".encode()
+    spelt = (
+        each for name in names or ["flux-limited"] for each in (MODELS if name == "all" else [name])
     )
-    write_csv(folder / "parameters.csv", calibration.to_frame())
-    for name, field in (("residuals", "data"), ("likelihood", "likelihood")):
-        parts = [getattr(f, field).assign(group=f.group, model=f.model) for f in calibration.fits]
-        if any(len(part) for part in parts):
-            write_csv(folder / f"{name}.csv", pd.concat(part for part in parts if len(part)))
-    save_figures(calibration, folder)
+    return list(map(shared.model_class, dict.fromkeys(spelt)))
+
+
+def _priors(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+    priors = {}
+    for text in texts:
+        name, _, ends = text.partition("=")
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            raise InputError(f"--prior takes NAME=LOW:HIGH, not {text!r}.") from None
+        priors[name.strip().replace("-", "_")] = low, high
+    return priors

@@ -5,12 +5,12 @@ import platform
 import click
 
 from .. import __version__
-from . import options as shared
 from .output import print_json, print_table, progress_bar
+from .runtime import computing
 
 
 @click.command(short_help="Show the devices, and check the solvers on them.")
-@shared.computing
+@computing
 def info(as_json: bool) -> None:
     """Show the versions, devices and precision, and test the solvers against the exact wave.
 
@@ -18,9 +18,9 @@ def info(as_json: bool) -> None:
     """
     import jax
 
+    from .._jax.threads import core_count
     from .._studies.self_check import self_check
     from .._sweep.chunks import local_devices
-    from .._threads import core_count
 
     facts = {
         "jaxflux": __version__,
@@ -32,7 +32,7 @@ def info(as_json: bool) -> None:
         "cpu_cores": core_count(),
         "precision": jax.numpy.zeros(()).dtype.name,
     }
-    with progress_bar("Checking"):
+    with progress_bar("Checking"), jax.default_device(local_devices()[0]):
         checks = self_check()
     passed = all(check["passed"] for check in checks)
     if as_json:

@@ -12,6 +12,7 @@ from .. import __version__
 from .._errors import InputError, TrustWarning
 from .fit import fit
 from .info import info
+from .interrupt import prompt_exit
 from .reproduce import reproduce
 from .simulate import simulate
 from .sweep import sweep
@@ -32,6 +33,10 @@ class _Failure(click.ClickException):
 
 
 class _Program(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        with prompt_exit():
+            return super().__call__(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         # Units and labels may not fit the terminal's encoding.
         if hasattr(sys.stdout, "reconfigure"):
@@ -76,7 +81,7 @@ def main() -> None:
         u_t = (eps u u_x / sqrt(1 + eps^2 u_x^2))_x + u (1 - u)
 
     Every command computes in float64 and takes --json. Progress and warnings go to standard error.
-    Bad input exits with 2.
+    Bad input exits with 2, and Ctrl-C with 130.
     """
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from .._errors import InputError
+from .._files.atomic import check_writable
 
 PATH = click.Path(path_type=Path)
 
@@ -36,33 +37,13 @@ def bundle(*decorators: Callable) -> Callable:
     )
 
 
-def computing(command: Callable) -> Callable:
-    """Add `--json` and `--device` to a command, and run it in float64 on that device."""
-
-    @click.option(
-        "--device",
-        type=click.Choice(["cpu", "gpu"]),
-        help="Where to compute.  [default: a GPU if any]",
-    )
-    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-    @functools.wraps(command)
-    def run(device: str | None, **arguments: Any) -> None:
-        import jax
-
-        try:
-            jax.devices(device)
-        except RuntimeError as error:
-            raise InputError(
-                f"JAX finds no {device or 'usable device'} here. For an NVIDIA GPU, install the "
-                f"cuda extra; or use --device cpu. JAX says: {str(error).splitlines()[0]}"
-            ) from None
-        with jax.enable_x64(True), jax.default_device(device):
-            command(**arguments)
-
-    return run
-
-
 force_option = click.option("--force", is_flag=True, help="Replace files that hold something else.")
+
+growth_option = click.option(
+    "--growth",
+    type=click.Choice(["logistic", "richards", "gompertz", "allee"]),
+    help="The law of growth.  [default: logistic]",
+)
 
 run_options = bundle(
     click.option(
@@ -70,6 +51,7 @@ run_options = bundle(
         metavar="NAME",
         help="flux-limited, porous, fisher, or your own as FILE.py:CLASS.",
     ),
+    growth_option,
     click.option(
         "--set",
         "assigned",
@@ -93,7 +75,7 @@ run_options = bundle(
     click.option(
         "--initial",
         metavar="FILE|VALUE",
-        help="Or start from a table of position and density, or from one density everywhere.",
+        help="Or start from a table of position and density, from one density everywhere, or from the end of a run's .nc file.",
     ),
     click.option("--origin", type=float, help="The left end of the domain.  [default: 0]"),
     click.option(
@@ -108,6 +90,8 @@ run_options = bundle(
     ),
     click.option("--right", metavar="KIND=VALUE", help="Likewise at the right end."),
     click.option("--decay-rate", type=float, help="The rate of an added linear loss."),
+    click.option("--lag", type=float, help="Multiply every rate by 1 - exp(-t / lag)."),
+    click.option("--dead-time", type=float, help="Hold everything still until then."),
     click.option(
         "--cells",
         type=int,
@@ -140,6 +124,7 @@ def check_figure(path: Path, suffixes: tuple[str, ...] = (".png", ".pdf", ".svg"
     """Refuse a figure's name before the work that leads to it."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    check_writable(path)
 
 
 def assignments(pairs: tuple[str, ...], flag: str) -> dict[str, float]:
@@ -156,21 +141,21 @@ def assignments(pairs: tuple[str, ...], flag: str) -> dict[str, float]:
     return found
 
 
-def model_class(name: str) -> Any:
+def model_class(name: str, growth: str | None = None) -> Any:
     """Return a built-in model's class, or a user's given as `FILE.py:CLASS`."""
     from .._models import builtin
     from .._models.base import Model
 
     file, _, attribute = name.rpartition(":")
     if not file:
-        return builtin.model_class(name)
+        return builtin.model_class(name).with_growth(growth or "logistic")
     try:
         found = runpy.run_path(file).get(attribute)
     except Exception as error:  # The user's own program can raise anything.
         raise InputError(f"{file} cannot be run: {type(error).__name__}: {error}") from None
     if not (isinstance(found, type) and issubclass(found, Model)):
         raise InputError(f"{file} defines no subclass of jaxflux.Model called {attribute}.")
-    return found
+    return found.with_growth(growth or "logistic")
 
 
 def build_subject(
@@ -182,25 +167,37 @@ def build_subject(
     from .._models.builtin import FluxLimited
 
     values, options = dict(values), dict(options)
-    for name in values.keys() & {"decay_rate", "step_at"}:
+    for name in values.keys() & {"decay_rate", "step_at", "lag", "dead_time"} - {
+        field.name for field in fields(kind)
+    }:
         options[name] = values.pop(name)
     names = [field.name for field in fields(kind)]
     for name in values.keys() - {*names, "eps"}:
         raise InputError(f"The model has no parameter {name!r}. Choose from {', '.join(names)}.")
     if "eps" not in values:
-        return kind(**{f.name: 1.0 for f in fields(kind) if f.default is MISSING} | values), options
-    if kind is not FluxLimited or "diffusivity" in values:
+        return kind(
+            **{f.name: 1.0 for f in fields(kind) if f.default is f.default_factory is MISSING}
+            | values
+        ), options
+    if not issubclass(kind, FluxLimited) or "diffusivity" in values:
         raise InputError(
             "eps belongs to the flux-limited model, where it takes the place of diffusivity."
         )
-    return values["eps"] if len(values) == 1 else FluxLimited.from_eps(**values), options
+    if len(values) == 1 and kind is FluxLimited:
+        return values["eps"], options
+    scales = {
+        n: values.pop(n) for n in ("eps", "growth_rate", "max_speed", "capacity") if n in values
+    }
+    return kind.from_eps(**scales).replace(**values), options
 
 
 def library_options(flags: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the options for the library, and a record of them in which files are fingerprinted."""
     record = {name: value for name, value in flags.items() if value not in (None, ())}
     options = dict(record)
-    if "initial" in options:
+    if str(options.get("initial")).lower().endswith(".nc"):
+        options["initial"], record["initial"] = _stored_run(Path(options["initial"]))
+    elif "initial" in options:
         options["initial"], record["initial"] = _number_or_points(
             options["initial"], "position and density"
         )
@@ -214,11 +211,34 @@ def fingerprint(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def describe_model(name: str | None, assigned: dict[str, float]) -> dict[str, Any]:
+def describe_model(
+    name: str | None, growth: str | None, assigned: dict[str, float]
+) -> dict[str, Any]:
     """Return the record of a model and its parameters."""
     file = (name or "").rpartition(":")[0]
     source = {"model_source": fingerprint(Path(file).read_bytes())} if file else {}
-    return {"model": name or "flux-limited", "parameters": assigned} | source
+    return (
+        {"model": name or "flux-limited", "parameters": assigned}
+        | source
+        | ({"growth": growth} if growth else {})
+    )
+
+
+def _stored_run(path: Path) -> tuple[Any, dict[str, Any]]:
+    """Return the last profile of a stored run, for each species if it has several."""
+    import xarray as xr
+
+    try:
+        last = xr.load_dataset(path, engine="h5netcdf").u.isel(t=-1)
+        points = [(last.x.to_numpy(), u) for u in last.to_numpy().reshape(-1, last.x.size)]
+    except (AttributeError, OSError, ValueError):
+        raise InputError(f"{path} cannot be read as a result of simulate.") from None
+    start = (
+        dict(zip(last.species.to_numpy(), points, strict=True))
+        if "species" in last.dims
+        else points[0]
+    )
+    return start, {"file": path.name, "fingerprint": fingerprint(last.to_numpy().tobytes())}
 
 
 def _boundary(side: str, text: str) -> tuple[Any, dict[str, Any]]:

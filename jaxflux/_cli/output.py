@@ -1,7 +1,9 @@
 """What commands print."""
 
 import math
-from collections.abc import Iterable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +12,7 @@ import click
 from .._json import FORMAT, dumps
 
 _MOST_ROWS = 100
+_QUIET_SECONDS = 15
 
 
 def print_json(content: dict[str, Any]) -> None:
@@ -58,3 +61,19 @@ def progress_bar(description: str, total: int | None = None) -> Iterator[Any]:
     ) as bar:
         task = bar.add_task(description, total=total)
         yield lambda **changes: bar.update(task, **changes)
+
+
+@contextmanager
+def stages() -> Iterator[Callable[[str], None]]:
+    """Yield a function that is told which stage is running. In a log, it writes a line now and then."""
+    start = said = time.monotonic()
+    with progress_bar("Compiling") as update:
+
+        def report(stage: str) -> None:
+            nonlocal said
+            update(description=stage)
+            if not sys.stderr.isatty() and time.monotonic() - said > _QUIET_SECONDS:
+                said = time.monotonic()
+                inform(f"{stage}, after {said - start:.0f} s.")
+
+        yield report

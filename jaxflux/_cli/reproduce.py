@@ -7,6 +7,7 @@ import click
 
 from . import options as shared
 from .output import inform, print_json, print_table, progress_bar
+from .runtime import computing
 
 _TABLES = ("wave", "profiles", "fronts", "speeds", "curves", "gradients", "residual", "fit")
 
@@ -21,7 +22,7 @@ _TABLES = ("wave", "profiles", "fronts", "speeds", "curves", "gradients", "resid
     help="The folder to write to.",
 )
 @shared.force_option
-@shared.computing
+@computing
 def reproduce(out: Path, force: bool, as_json: bool) -> None:
     """Reproduce Ngamsaad and Suantai, arXiv:1805.00111.
 
@@ -34,7 +35,7 @@ def reproduce(out: Path, force: bool, as_json: bool) -> None:
 
     names = ["summary.json", *(f"{name}.csv" for name in _TABLES)]
     names += [f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
-    results.check_folder(out, names, force)
+    results.check_ours(out, names, force)
     out.mkdir(parents=True, exist_ok=True)
     with progress_bar("Computing", len(paper.STAGES) + 1) as update:
         tables, numbers = paper.reproduce(lambda: update(advance=1))

@@ -8,6 +8,7 @@ import click
 from .._errors import InputError
 from . import options as shared
 from .output import inform, print_json, print_table, progress_bar
+from .runtime import computing
 
 _PLOTS = {"profiles": "the profiles", "front": "the front against time", "kymograph": "a kymograph"}
 
@@ -26,10 +27,11 @@ _PLOTS = {"profiles": "the profiles", "front": "the front against time", "kymogr
     )
 )
 @click.option("--animation", type=shared.PATH, metavar="FILE", help="Animate the profile (.gif).")
-@shared.computing
+@computing
 def simulate(
     eps: float | None,
     model: str | None,
+    growth: str | None,
     assigned: tuple[str, ...],
     scheme: Any,
     out: Path | None,
@@ -62,10 +64,10 @@ def simulate(
 
     options, record = shared.library_options(flags)
     subject, options = shared.build_subject(
-        shared.model_class(model or "flux-limited"), values, options
+        shared.model_class(model or "flux-limited", growth), values, options
     )
     problem, _ = api.build_problem(subject, scheme, "profiles", options)  # type: ignore[arg-type]
-    settings = {"command": "simulate", **shared.describe_model(model, values), **record}
+    settings = {"command": "simulate", **shared.describe_model(model, growth, values), **record}
     settings |= api.resolved(problem)
     if scheme is None:  # The run may yet choose another, with other defaults.
         settings |= {"scheme": None, "cells": record.get("cells")}
@@ -82,6 +84,7 @@ def simulate(
             {
                 "settings": settings,
                 "scheme": solution.scheme,
+                "species": solution.species,
                 **fields,
                 "status": status,
                 "ok": solution.ok,
@@ -89,17 +92,24 @@ def simulate(
         )
     else:
         stride = slice(None, None, -(-len(fields["t"]) // 16) if len(fields["t"]) > 30 else 1)
-        columns = {name: fields[name][stride] for name in ("t", "front", "mass")}
-        print_table(columns | {"peak": fields["u"].max(axis=1)[stride]})
+        columns = {name: fields[name] for name in ("t", "front")}
+        for name, own in {f" {n}": solution[n] for n in solution.species}.items() or {
+            "": solution
+        }.items():
+            columns |= {
+                f"mass{name}": own.arrays()["mass"],
+                f"peak{name}": own.arrays()["u"].max(axis=1),
+            }
+        print_table({name: values[stride] for name, values in columns.items()})
         error = f" ± {fields['speed_error']:.1e}" if "speed_error" in fields else ""
         speed = (
             f"{fields['speed']:.6g}{error}" if fields["steady"] else "not that of one steady front"
         )
         click.echo(f"\nScheme: {solution.scheme}.  Status: {status}.  Speed: {speed}.")
     if out:
-        data = results.labelled(fields, {}).assign_attrs(scheme=solution.scheme)
-        table = data[["u", "front", "mass"]].to_dataframe(["t", "point"]).reset_index()
-        table = table[["t", "x", "u", "front", "mass"]].assign(
+        data = solution.to_xarray()
+        table = data[["u", "front", "mass"]].to_dataframe(data["u"].dims).reset_index()
+        table = table[[*data["u"].dims[:-1], "x", "u", "front", "mass"]].assign(
             scheme=solution.scheme, status=status
         )
         results.write_result(out, data, table, settings)

@@ -12,8 +12,10 @@ import click
 from .._errors import InputError, TrustWarning
 from . import options as shared
 from .output import inform, print_json, print_table, progress_bar
+from .runtime import computing
 
 _MAX_MEMBERS = 10**7
+NUMERICS = 2  # Raised when a change of method moves the results. Blocks that name none have 1.
 
 
 @click.command(cls=shared.Listing, short_help="Measure the front speed for many parameter values.")
@@ -44,7 +46,7 @@ _MAX_MEMBERS = 10**7
     "profiles.  [default: final for NetCDF, otherwise front]",
 )
 @shared.run_options
-@shared.computing
+@computing
 def sweep(
     eps: tuple[float, ...],
     eps_log: tuple[float, float, int] | None,
@@ -52,6 +54,7 @@ def sweep(
     vary_log: tuple[tuple[str, float, float, int], ...],
     keep: Any,
     model: str | None,
+    growth: str | None,
     assigned: tuple[str, ...],
     scheme: Any,
     out: Path | None,
@@ -80,7 +83,7 @@ def sweep(
     varied = _varied(eps, vary, [*ranges, *vary_log])
     values, kind = (
         shared.assignments(assigned, "--set"),
-        shared.model_class(model or "flux-limited"),
+        shared.model_class(model or "flux-limited", growth),
     )
     options, record = shared.library_options(flags)
     for name in varied.keys() & {*values, *options}:
@@ -94,7 +97,12 @@ def sweep(
 
     subject, all_options = case(slice(None))
     problem, (count,) = api.build_problem(subject, scheme, keep, all_options)  # type: ignore[arg-type]
-    settings = {"command": "sweep", **shared.describe_model(model, values), **record, "keep": keep}
+    settings = {
+        "command": "sweep",
+        **shared.describe_model(model, growth, values),
+        **record,
+        "keep": keep,
+    }
     settings |= api.resolved(problem)
     settings["varied"] = {name: shared.fingerprint(v.tobytes()) for name, v in varied.items()}
 
@@ -102,7 +110,8 @@ def sweep(
         subject, options = case(members)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TrustWarning)  # One warning for all blocks, below.
-            return api.sweep(subject, scheme, keep=keep, progress=progress, **options).arrays()
+            block = api.sweep(subject, scheme, keep=keep, progress=progress, **options).arrays()
+        return block | {"numerics": np.full(len(block["speed"]), NUMERICS, np.int32)}
 
     keeper: Any = nullcontext()
     if out:
@@ -116,13 +125,31 @@ def sweep(
         columns = varied | {
             n: fields[n] for n in ("speed", "speed_error", "threshold_speed") if n in fields
         }
-        columns |= {f"final_{n}": fields[n][:, -1] for n in ("front", "mass") if n in fields}
-        columns["status"] = np.array([status.name.lower() for status in Status])[fields["status"]]
+        if "front" in fields:
+            masses = fields["mass"][:, -1].reshape(count, -1).T
+            names = [f"final_mass_{name}" for name in kind.species] or ["final_mass"]
+            columns |= {
+                "final_front": fields["front"][:, -1],
+                **dict(zip(names, masses, strict=True)),
+            }
+        columns["status"] = np.array([status.name.lower() for status in sorted(Status)])[
+            fields["status"]
+        ]
+        numerics = fields.pop("numerics")
+        if problem.plan.scheme != "paper" and (numerics != NUMERICS).any():
+            fields["numerics"] = columns["numerics"] = numerics
+            inform(
+                f"Warning: {(numerics != NUMERICS).sum()} members were computed by an earlier time "
+                "stepper, and differ within its error. The column numerics marks them. For one "
+                "method throughout, run the sweep again."
+            )
         if out:
             import pandas as pd
 
+            from .._labelled import labelled
+
             results.write_result(
-                out, results.labelled(fields, varied), pd.DataFrame(columns), settings
+                out, labelled(fields, varied, kind.species), pd.DataFrame(columns), settings
             )
 
     if as_json:
@@ -165,6 +192,8 @@ def _in_blocks(compute: Callable, count: int, size: int, store: Any) -> dict[str
     """Return the fields of all members. Blocks come from `store` if it has them, and go to it."""
     import numpy as np
 
+    from .._sweep.fallback import resample
+
     fields: dict[str, Any] = {}
     resumed = 0
     with progress_bar("Sweeping", count) as update:
@@ -179,9 +208,13 @@ def _in_blocks(compute: Callable, count: int, size: int, store: Any) -> dict[str
                 resumed += members.stop - start
                 update(advance=members.stop - start)
             fields["t"] = block.pop("t")
+            block.setdefault("numerics", np.ones(len(block["speed"]), np.int32))
             for name, value in block.items():
                 if name not in fields:
-                    fields[name] = np.empty((count, *value.shape[1:]), value.dtype)
+                    fields[name] = np.zeros((count, *value.shape[1:]), value.dtype)
+                if name in ("x", "u"):  # Blocks may have had different schemes.
+                    points = max(fields[name].shape[-1], value.shape[-1])
+                    fields[name], value = resample(fields[name], points), resample(value, points)
                 fields[name][members] = value
     if resumed:
         inform(f"Resumed: {resumed} of {count} members were already done.")

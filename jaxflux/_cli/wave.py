@@ -6,6 +6,7 @@ import click
 
 from . import options as shared
 from .output import inform, print_json, print_table
+from .runtime import computing
 
 
 @click.command(short_help="Compute the exact travelling wave.")
@@ -17,7 +18,7 @@ from .output import inform, print_json, print_table
     "--plot", type=shared.PATH, metavar="FILE", help="Draw both waves (.png, .pdf or .svg)."
 )
 @shared.force_option
-@shared.computing
+@computing
 def wave(eps: float, out: Path | None, plot: Path | None, force: bool, as_json: bool) -> None:
     """Compute the exact travelling wave, beside the paper's perturbative one.
 

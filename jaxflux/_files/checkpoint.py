@@ -3,9 +3,10 @@
 import io
 import json
 import shutil
+import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,13 +60,7 @@ def checkpoint(
         if others:
             raise InputError(f"{folder} exists and is not a checkpoint of ours. Move it away.")
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"Another sweep is writing {target}. Wait for it, or choose another name."
-        ) from None
-    with lock:
+    with _locked(folder, target):
         stored = _read(manifest, settings, force)
         if stored is None:
             for block in folder.glob("*.npz"):
@@ -73,6 +68,26 @@ def checkpoint(
             write_json(manifest, {"block_size": size, "settings": settings})
         yield Checkpoint(folder, stored or size)
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _locked(folder: Path, target: Path) -> AbstractContextManager:
+    """Return the folder's lock; or none, on a file system where even a new file cannot be locked."""
+
+    def acquire(name: str) -> AbstractContextManager | None:
+        try:
+            return FileLock(folder / name).acquire(timeout=0)
+        except (Timeout, NotImplementedError, OSError):
+            return None
+
+    if lock := acquire(".lock"):
+        return lock
+    trial = f".lock-{uuid.uuid4().hex[:8]}"
+    with acquire(trial) or nullcontext() as works:
+        pass
+    (folder / trial).unlink(missing_ok=True)
+    if works:
+        raise InputError(f"Another sweep is writing {target}. Wait for it, or choose another name.")
+    return nullcontext()
 
 
 def _read(manifest: Path, settings: dict[str, Any], force: bool) -> int | None:

@@ -3,40 +3,24 @@
 import io
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from .. import __version__
 from .._errors import InputError
 from .._json import FORMAT, dumps
-from .._status import Status
-from .atomic import write_bytes
+from .atomic import check_writable, write_bytes
 
-_LONG_NAMES = {
-    "t": "time",
-    "x": "position",
-    "u": "density",
-    "front": "position of the front",
-    "mass": "integral of the density",
-    "speed": "late-time speed of the front",
-    "threshold_speed": "speed of the first node below the front level",
-    "speed_error": "estimated discretisation error of the speed",
-    "front_error": "estimated largest discretisation error of the front's position",
-    "steady": "whether the speed has settled",
-    "status": "whether the result can be trusted",
-}
-_AXES = {"front": ("t",), "mass": ("t",)}
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def check_target(path: Path, settings: dict[str, Any], force: bool) -> None:
     """Refuse a file of an unknown kind, and one that holds anything but this very result."""
     if path.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{path}: the name must end in .csv or .nc (NetCDF).")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
+    check_writable(path)
     if force or not path.exists():
         return
     stored = _stored_settings(path)
@@ -60,10 +44,9 @@ def refuse_other_settings(path: Path, stored: dict[str, Any], settings: dict[str
         )
 
 
-def check_folder(folder: Path, names: list[str], force: bool) -> None:
+def check_ours(folder: Path, names: list[str], force: bool) -> None:
     """Refuse a folder in which files of these names, the first of them JSON, are not ours."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder.")
+    check_writable(folder, folder=True)
     present = [name for name in names if (folder / name).exists()]
     try:
         ours = "jaxflux_version" in json.loads((folder / names[0]).read_bytes())
@@ -75,27 +58,8 @@ def check_folder(folder: Path, names: list[str], force: bool) -> None:
         )
 
 
-def labelled(fields: dict[str, np.ndarray], varied: dict[str, np.ndarray]) -> xr.Dataset:
-    """Return a solution's fields with named axes. A sweep's members are labelled by `varied`."""
-    lead = ("member",) if varied else ()
-
-    def axes(name: str, value: np.ndarray) -> tuple[str, ...]:
-        return lead + _AXES.get(name, ("t", "point")[2 - (value.ndim - len(lead)) :])
-
-    data = xr.Dataset(
-        {name: (axes(name, value), value) for name, value in fields.items() if name != "t"},
-        {"t": fields["t"]} | {name: ("member", values) for name, values in varied.items()},
-    )
-    for name in _LONG_NAMES.keys() & data.variables.keys():
-        data[name].attrs["long_name"] = _LONG_NAMES[name]
-    data["status"].attrs["flag_values"] = np.array(list(Status), np.int32)
-    data["status"].attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
-    data = data.set_coords("x") if "x" in data else data
-    return data.swap_dims(member=next(iter(varied))) if len(varied) == 1 else data
-
-
 def write_result(
-    path: Path, data: xr.Dataset, table: pd.DataFrame, settings: dict[str, Any]
+    path: Path, data: "xr.Dataset", table: pd.DataFrame, settings: dict[str, Any]
 ) -> None:
     """Write `data` as NetCDF or `table` as CSV, as the name asks."""
     if path.suffix.lower() == ".csv":
@@ -137,6 +101,8 @@ def _stored_settings(path: Path) -> dict[str, Any] | None:
         if path.suffix.lower() == ".csv":
             stored = json.loads(pd.read_csv(path, nrows=1)["settings"][0])
         else:
+            import xarray as xr
+
             with xr.open_dataset(path, engine="h5netcdf") as data:
                 stored = json.loads(data.attrs["settings"])
     except (OSError, KeyError, TypeError, ValueError):
