@@ -9,6 +9,7 @@ itself sound, against that one at several times the resolution.
 import argparse
 import warnings
 from collections import Counter
+from contextlib import suppress
 from typing import NamedTuple
 
 import jax
@@ -108,36 +109,39 @@ def sound(result):
 
 
 def errors(found, truth, options):
-    """Return each member's largest relative error. A front's is of its distance from the origin."""
-    parts = [found.mass[:, -1] / truth.mass[:, -1], found.front[:, -1] / truth.front[:, -1]]
+    """Return each member's relative errors. A front's is of its distance from the origin."""
     still = 1e-3 * options["length"] / options["t_end"]
     speed = (found.speed - truth.speed) / np.maximum(np.abs(truth.speed), still)
-    return np.max([*np.abs(np.array(parts) - 1), np.where(found.ok, np.abs(speed), 0)], axis=0)
+    return {
+        "speed": np.where(found.ok, np.abs(speed), 0),
+        "front": np.abs(found.front[:, -1] / truth.front[:, -1] - 1),
+        "mass": np.abs(found.mass[:, -1] / truth.mass[:, -1] - 1),
+    }
 
 
 def judge(name, model, options, dtype):
     """Return the outcome of each member, at default settings and on a coarse grid."""
     references = {"implicit": run(model, "implicit", cells=9000, rtol=2e-5, **options)}
-    try:
+    with suppress(jf.InputError):
         references["tracking"] = run(model, "tracking", cells=640, rtol=1e-6, **options)
-    except jf.InputError:
-        pass
     default = run(model, None, dtype, **options)
     tracked = default.scheme.startswith("tracking")
     coarse = run(model, None, dtype, cells=32 if tracked else 500, **options)
 
-    outcomes = []
-    for found in (default, coarse):
-        # A smooth model's front is a level on the fixed grid, but its edge when tracked.
-        ranked = sorted(
-            references, key=lambda scheme: (scheme == found.scheme) == model.sharp_front
-        )
-        for i in range(MEMBERS):
-            usable = [scheme for scheme in ranked if sound(references[scheme])[i]]
-            error = errors(found, references[usable[0]], options)[i] if usable else np.nan
-            status = "OK" if sound(found)[i] else jf.Status(found.status[i]).name
-            outcomes.append(Outcome(name, found is default, status, error, [*usable, "none"][0]))
-    return outcomes
+    def outcome(found, i):
+        status = "OK" if sound(found)[i] else jf.Status(found.status[i]).name
+        usable = [scheme for scheme, truth in references.items() if sound(truth)[i]]
+        if not usable:
+            return Outcome(name, found is default, status, np.nan, "none")
+        usable.sort(key=lambda scheme: scheme == found.scheme)
+        first, *others = (errors(found, references[scheme], options) for scheme in usable)
+        if others and not model.sharp_front:
+            # Such a model's front is a level on the fixed grid, but its edge when tracked.
+            first["front"] = np.minimum(first["front"], others[0]["front"])
+        by = "itself" if usable[0] in found.scheme else "the other scheme"
+        return Outcome(name, found is default, status, np.max([e[i] for e in first.values()]), by)
+
+    return [outcome(found, i) for found in (default, coarse) for i in range(MEMBERS)]
 
 
 def hunt(families, seed, report=lambda outcomes: None):

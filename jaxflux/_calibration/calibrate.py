@@ -112,14 +112,14 @@ def _fit_groups(
         group, error = next(iter(failures.items()))
         raise InputError(str(error) if group is None else f"Group {group!r}: {error}")
     for group, reason in failures.items():
-        unfitted = Fit(
-            "", group, {}, np.nan, np.nan, [f"Not fitted. {reason}"], units=study.table.units
-        )
-        fits[group] = [
-            replace(unfitted, model=each.name, data=groups[group], quantity=study.table.measure)
-            for each in candidates
-        ]
+        fits[group] = [_unfitted(study, each, group, reason) for each in candidates]
     return fits
+
+
+def _unfitted(study: Study, candidate: Candidate, group: str | None, reason: InputError) -> Fit:
+    table, warnings = study.table, [f"Not fitted. {reason}"]
+    fit = Fit(candidate.name, group, {}, np.nan, np.nan, warnings, units=table.units)
+    return replace(fit, data=dict(table.groups())[group], quantity=table.measure)
 
 
 def _guarded(task: Task[Result]) -> Task[Result | InputError]:
@@ -132,14 +132,19 @@ def _guarded(task: Task[Result]) -> Task[Result | InputError]:
 def _fit_together(
     contests: list[Contest], noise: str, intervals: bool, announce: Callable[[str], None]
 ) -> Task[list[Fit]]:
-    yield from together(contest.search(noise) for contest in contests)
-    announce("Checking the grid")
-    # All models share one grid, so that it cannot tip their ranking.
-    for level in range(_MAX_REFINEMENTS + 1):
-        yield from together(contest.optimum.try_finer_grid() for contest in contests)
-        if level == _MAX_REFINEMENTS or not any(each.optimum.too_coarse() for each in contests):
-            break
-        yield from together(contest.refine() for contest in contests)
+    """Return the fits of these contests. A model that fails does not stop the others."""
+    unfitted: list[Fit] = []
+
+    def for_each(step: Callable[[Contest], Task[Result]]) -> Task[list[Result]]:
+        found = yield from together(_guarded(step(contest)) for contest in contests)
+        for contest, error in list(zip(contests, found, strict=True)):
+            if isinstance(error, InputError):
+                contests.remove(contest)
+                if not contests:
+                    raise error
+                study, candidate = contest.study, contest.candidate
+                unfitted.extend(_unfitted(study, candidate, g, error) for g in contest.experiments)
+        return [each for each in found if not isinstance(each, InputError)]
 
     def conclude(contest: Contest) -> Task[list[Fit]]:
         optimum = contest.optimum
@@ -149,7 +154,16 @@ def _fit_together(
             contest.profiles = yield from profiles(optimum)
         return (yield from assemble(contest, intervals))
 
-    return with_verdicts(contests, (yield from together(map(conclude, contests))))
+    yield from for_each(lambda contest: contest.search(noise))
+    announce("Checking the grid")
+    # All models share one grid, so that it cannot tip their ranking.
+    for level in range(_MAX_REFINEMENTS + 1):
+        yield from for_each(lambda contest: contest.optimum.try_finer_grid())
+        if level == _MAX_REFINEMENTS or not any(each.optimum.too_coarse() for each in contests):
+            break
+        yield from for_each(Contest.refine)
+    fits = yield from for_each(conclude)
+    return with_verdicts(contests, fits) + unfitted
 
 
 def _extended(fit: Fit, options: FitOptions) -> Fit:

@@ -20,7 +20,7 @@ Rival = tuple[bool, str | None]
 _NO_LIMIT = 1e9  # Times the typical speed.
 
 
-@dataclass
+@dataclass(eq=False)
 class Contest:
     """The experiments are by group. A rival that could not be fitted is left out."""
 

@@ -21,7 +21,7 @@ def findings(calibration: Calibration) -> str:
         fits = [fit for fit in calibration.fits if fit.group == group]
         said = [*calibration.warnings]
         if len({fit.model for fit in fits}) > 1 and fits[0].parameters:
-            blocks.append(_ranking(fits))
+            blocks.append(_ranking([fit for fit in fits if fit.parameters]))
             said += [fit.verdict for fit in fits]
         for fit in fits:
             blocks.append(_describe(fit, calibration.intervals, said))

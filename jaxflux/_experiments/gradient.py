@@ -20,6 +20,7 @@ from .simulation import Levels, Simulation, lanes_of
 STAND_INS = {"diffusivity": "decay_length", "max_speed": "saturation_length"}
 
 _DEPTH = 14  # Decay lengths, past which nothing is left.
+_SATURATED = 20  # Saturation lengths. A longer decay length changes nothing but the work.
 
 
 class Gradient(Experiment):
@@ -61,7 +62,9 @@ class Gradient(Experiment):
             own["diffusivity"], length = named["decay_length"] ** 2, _DEPTH * named["decay_length"]
         if "saturation_length" in named:
             own["max_speed"] = named["saturation_length"]
-            length = length / xp.hypot(1, named["decay_length"] / own["max_speed"])
+            spread = xp.minimum(named["decay_length"], _SATURATED * own["max_speed"])
+            own["diffusivity"] = spread**2
+            length = _DEPTH * spread / xp.hypot(1, spread / own["max_speed"])
         lanes = lanes_of(own | named | {"length": length}, self.model)
         guess = self.scales.density * np.exp(-np.linspace(0, _DEPTH, cells))
         lanes["start"] = np.tile(guess, (len(length), 1, 1))

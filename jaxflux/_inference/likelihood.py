@@ -13,7 +13,7 @@ import numpy as np
 from .._experiments.base import Task, Values, namespace
 from .objective import Objective
 from .optimum import Optimum
-from .spread import Z95, Uncertainty, student
+from .spread import Z95, Uncertainty, excused, student
 
 
 class Likelihood(NamedTuple):
@@ -66,10 +66,7 @@ def _inflated(uncertainty: Uncertainty, whiten: np.ndarray) -> np.ndarray:
             own = np.linalg.solve(root, whiten @ (shifts - shifts.mean(axis=0)).T)
             sizes, modes = np.linalg.eigh(own @ own.T / (count * (count - 1)))
             # Few wells put all their chance scatter into few directions, so more of it is excused.
-            excused = max(0.5, (Z95 / student(count - 1)) ** 2) * (
-                1 + np.sqrt(len(within) / (count - 1))
-            )
-            total += (
-                (student(count - 1) / Z95) ** 2 * modes * (sizes - excused).clip(min=0) @ modes.T
-            )
+            chance = excused(count - 1) * (1 + np.sqrt(len(within) / (count - 1)))
+            excess = (student(count - 1) / Z95) ** 2 * (sizes - chance).clip(min=0)
+            total += modes * excess @ modes.T
     return root @ total @ root.T

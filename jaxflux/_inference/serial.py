@@ -10,7 +10,7 @@ import numpy as np
 
 _MOST_POINTS = 200  # Longer series are averaged in blocks.
 _STRENGTHS = np.geomspace(0.1, 1000, 9)  # Of the wandering part, over the independent one.
-_INDEPENDENT = 0.7  # The prior belief that there is no wandering part.
+_INDEPENDENT = 0.3  # The prior belief that there is no wandering part.
 
 
 def wandering(places: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
@@ -46,9 +46,10 @@ def wandering(places: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray) -
         added.append(spread - white_level * plain)
     weights = np.nan_to_num(np.exp(np.concatenate(scores) - np.nanmax(np.concatenate(scores))))
     # A little weight on a large variance says less about a 95% interval than it adds to the mean.
+    # But a drift that is surely there is known to few degrees of freedom, and so counts double.
     belief = 1 - weights[0] / weights.sum()
     total = np.tensordot(weights / weights.sum(), np.nan_to_num(np.concatenate(added)), 1)
-    return total * min(2 * belief, 1)
+    return 2 * belief * total
 
 
 def _in_blocks(places: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, ...]:

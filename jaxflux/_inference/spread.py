@@ -23,6 +23,11 @@ def student(freedom: Any) -> Any:
     return np.where(np.isinf(freedom), Z95, special.stdtrit(np.minimum(freedom, 1e9), 0.975))
 
 
+def excused(freedom: Any) -> Any:
+    """Return `κ`. With it, normal wells are covered 94% to 98% of the time, however they differ."""
+    return np.maximum(1 - 1 / freedom, 0.5)
+
+
 class Spread(NamedTuple):
     """The uncertainty of some quantities."""
 
@@ -38,10 +43,8 @@ class Spread(NamedTuple):
         """Return what the replicates add to the square of that."""
         total = sum((variance for variance, _ in self.between), 0 * self.within)
         weight = sum((variance**2 / freedom for variance, freedom in self.between), 0 * total)
-        t = student(
-            np.divide(total**2, weight, out=np.ones_like(total), where=weight > 0)
-        )  # Welch's.
-        return t**2 * np.maximum(total - np.maximum(0.5, (Z95 / t) ** 2) * self.within, 0)
+        welch = np.divide(total**2, weight, out=np.ones_like(total), where=weight > 0)
+        return student(welch) ** 2 * np.maximum(total - excused(welch) * self.within, 0)
 
     def plus(self, other: "Spread") -> "Spread":
         """Return the spread of a sum or difference with independent quantities."""

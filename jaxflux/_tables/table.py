@@ -92,7 +92,7 @@ class Table:
     def describe(self) -> None:
         """Close the account with the units, and each group's replicates and times."""
         units = "; ".join(f"{role} in {unit}" for role, unit in self.units.items())
-        self.notes.append(f"Units: {units or 'none are named'}.")
+        self.notes.append(f"Units: {units.removesuffix('.') or 'none are named'}.")
         for label, rows in self.groups():
             counts = (
                 [_counted(rows["replicate"].nunique(), "replicate")] if "replicate" in rows else []

@@ -43,10 +43,9 @@ def test_late_speed(bend, verdict):
     time = np.tile(TIMES, 3)
     position = 2 * time + bend * time**2 + np.random.default_rng(0).normal(0, 0.3, len(time))
     replicate = np.repeat([0, 1, 2], len(TIMES))
-    rows = pd.DataFrame(
-        {"time": time, "position": position + 9 * replicate, "replicate": replicate}
-    )
-    speed, warnings, _ = late_speed(rows)
+    rows = pd.DataFrame({"time": time, "position": position + 9 * replicate})
+    late = late_speed(rows.assign(replicate=replicate, series=replicate), TIMES[20])
+    speed, warnings = late.estimate, late.warnings
     assert speed.lower < 2 + bend * (TIMES[20] + TIMES[-1]) < speed.upper
     assert verdict in warnings[0] if verdict else not warnings
 

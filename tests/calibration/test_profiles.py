@@ -1,8 +1,9 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import ROOT, cli_json, reference, unwarned
+from support import ROOT, Cycle, cli_json, reference, slow, unwarned
 
 import jaxflux as jf
 
@@ -12,10 +13,10 @@ FIRST = 7e-4 * (1 - 0.9 * np.exp(-(((X - 950) / 300) ** 2)))
 FIX = {"capacity": 1.7e-3}
 
 
-def synthetic(model):
-    run = jf.simulate(model, initial=(X, FIRST), times=TIMES, cells=1480, rtol=1e-6)
+def synthetic(model, first=FIRST):
+    run = jf.simulate(model, initial=(X, first), times=TIMES, cells=1480, rtol=1e-6)
     later = [np.interp(X, x, u) for x, u in zip(run.x[1:], run.u[1:], strict=True)]
-    return {"time": TIMES, "position": X, "density": np.array([FIRST, *later])}
+    return {"time": TIMES, "position": X, "density": np.array([first, *later])}
 
 
 @pytest.mark.parametrize("seeded", [12, 14, 20])
@@ -71,3 +72,59 @@ def test_a_users_model_fits_like_a_built_in_one():
     data = synthetic(heat(**truth, **FIX))
     fit = jf.fit_profiles(**data, model=heat, fix=FIX, intervals=False)["RelativisticHeat"]
     assert fit.fitted.parameters == pytest.approx(truth | FIX, rel=5e-3)
+
+
+@slow
+@pytest.mark.parametrize("row", list(reference("pc3_lag_fits").itertuples()), ids=lambda r: r[0])
+def test_the_scratch_assay_with_a_lag_matches_the_reference(measured, row):
+    table = jf.read_table(measured / "pc3-scratch" / row.file)
+    options = {"model": row.model, "fix": FIX, "free": ["lag"], "intervals": False}
+    (fit,) = jf.fit_profiles(table, density="AvgDens", **options).fits
+    for name in ("diffusivity", "growth_rate", "lag"):
+        assert fit.parameters[name].value == pytest.approx(getattr(row, name), rel=0.01)
+
+
+def test_each_replicate_starts_from_its_own_first_profile():
+    model, firsts = jf.Porous(diffusivity=3000.0, growth_rate=0.05, **FIX), [FIRST, FIRST / 2]
+    wells = [synthetic(model, first)["density"] for first in firsts]
+    options = {"model": "porous", "fix": FIX, "intervals": False}
+    (fit,) = jf.fit_profiles(time=TIMES, position=X, density=wells, **options).fits
+    assert fit.rmse < 1e-6
+    assert fit.parameters["diffusivity"].value == pytest.approx(3000, rel=5e-3)
+
+
+@slow
+@pytest.mark.parametrize("seen", [("red", "green"), ("red",)])
+def test_the_cell_cycle_gives_back_its_parameters(seen):
+    truth = {"diffusivity": 400.0, "a": 0.08, "b": 0.13}
+    starts = {"red": (X, 400 * FIRST), "green": (X, 200 * FIRST)}
+    run = jf.simulate(Cycle(**truth), initial=starts, times=TIMES, cells=1480, rtol=1e-6)
+    table = pd.DataFrame({"time": TIMES.repeat(len(X)), "x": np.tile(X, len(TIMES))})
+    for name, (_, first) in starts.items():
+        table[name.upper()] = np.append(first, run[name].at(X)[1:])
+    (fit,) = jf.fit_profiles(
+        table,
+        density={name: name.upper() for name in seen},
+        model=Cycle(diffusivity=100.0, a=0.1, b=0.1),
+        initial={name: starts[name] for name in starts.keys() - seen},
+        intervals=False,
+    ).fits
+    assert {name: e.value for name, e in fit.parameters.items()} == pytest.approx(truth, rel=0.01)
+    assert jf.plot.fit(fit).get_legend()
+
+
+@slow
+def test_a_time_course_gives_the_source_and_the_decay_rate():
+    truth, x = {"diffusivity": 100.0, "source": 10.0, "decay_rate": 0.1}, np.arange(0.0, 201, 5)
+    options = {"initial": 0.0, "length": 200.0, "left": jf.Influx(10.0), "decay_rate": 0.1}
+    run = jf.simulate(jf.Fisher(diffusivity=100.0, growth_rate=0), times=TIMES / 2, **options)
+    (fit,) = jf.fit_profiles(
+        time=TIMES / 2,
+        position=x,
+        density=run.at(x),
+        model="fisher",
+        fix={"growth_rate": 0, "capacity": 1},
+        free=["source", "decay_rate"],
+        intervals=False,
+    ).fits
+    assert {name: fit.parameters[name].value for name in truth} == pytest.approx(truth, rel=0.01)

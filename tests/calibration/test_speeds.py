@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import unwarned
+from support import slow, unwarned
 
 import jaxflux as jf
 
@@ -83,3 +83,16 @@ def test_each_row_gets_an_eps_when_max_speed_is_fixed():
 def test_refusals(arguments, cause):
     with pytest.raises(jf.InputError, match=cause):
         jf.fit_speeds(**arguments)
+
+
+@slow
+def test_a_subclass_is_fitted_by_its_own_wave():
+    class Nagumo(jf.Fisher):
+        def reaction(self, u):
+            return self.growth_rate * u * (1 - u) * (u - 0.25)
+
+    speed = np.sqrt(100 * RATES / 8)
+    for options in ({"model": Nagumo}, {"model": "fisher", "growth": "allee"}):
+        fix = {"allee_threshold": 0.25} if "growth" in options else {}
+        (fit,) = jf.fit_speeds(speed=speed, growth_rate=RATES, fix=fix, **options).fits
+        assert fit.parameters["diffusivity"].value == pytest.approx(100, rel=1e-5)

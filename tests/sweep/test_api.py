@@ -73,6 +73,19 @@ def test_new_values_compile_nothing():
 
 
 @unwarned
+def test_a_boundary_function_with_new_numbers_compiles_nothing():
+    def gained(rate):
+        source = jf.Influx(lambda t: rate * jnp.where(t < 0.5, t, 0.5))
+        model = jf.Fisher(growth_rate=0)
+        return jf.simulate(model, initial=0.0, left=source, cells=50, t_end=1.0).mass[-1]
+
+    assert gained(2.0) == pytest.approx(0.75, rel=1e-3)
+    compiled = _solve_untraced._cache_size()
+    assert gained(4.0) == pytest.approx(1.5, rel=1e-3)
+    assert _solve_untraced._cache_size() == compiled
+
+
+@unwarned
 @pytest.mark.parametrize("scheme", ["paper", "implicit"])
 def test_under_jit_a_bad_member_spoils_no_other(scheme):
     def run(eps):
