@@ -92,6 +92,10 @@ class _FrontStudy(Study):
         return Fronts(solved_as(candidate.model, set(candidate.free)), self.table, rows, self.cells)
 
     def axis(self, name: str, candidate: Candidate, experiment: Fronts) -> Axis:
+        if name == "dead_time":  # A front sets off abruptly, so each time that it passes is a cusp.
+            elapsed = np.unique(experiment.rows["time"]) - experiment.start_time
+            axis = super().axis(name, candidate, experiment)
+            return replace(axis, cusps=tuple(elapsed[elapsed > 0]))
         if name != "step_at":
             return super().axis(name, candidate, experiment)
         if experiment.measure.confined:

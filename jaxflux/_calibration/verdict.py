@@ -8,7 +8,7 @@ from .results import Fit
 
 # A slow start has as many parameters as a limit, so the limit must beat it by only this part of
 # the rise that ends its interval.
-_MARGIN = 0.65
+_MARGIN = 0.75
 
 _TO_TELL = {
     "fronts": "measure the first hours closely: a limit moves off at full speed, and a slow start "

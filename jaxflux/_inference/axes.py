@@ -21,6 +21,7 @@ class Axis:
     bounds: tuple[float, float]
     starts: tuple[float, ...]
     prior: tuple[float, float]  # The default range of a posterior's draws.
+    cusps: tuple[float, ...] = ()  # Rising values at which the cost has one, and a search may stop.
 
     def value(self, z: Any) -> Any:
         """Return the parameter at `z`."""

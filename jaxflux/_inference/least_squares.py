@@ -57,6 +57,9 @@ def search(objective: Objective, followed: int = 3, tolerance: float = 1e-7) -> 
         descend(objective, z, tolerance=max(0.01, tolerance)) for z in chosen
     )
     best, *others = sorted(rough, key=lambda point: point.cost)
+    for index, axis in enumerate(objective.axes):
+        if axis.cusps:
+            best = yield from _over_cusps(objective, best, index)
     others = [
         p for p in others if np.isfinite(p.cost) and np.abs(p.z - best.z).max(initial=0) > 0.5
     ]
@@ -91,6 +94,23 @@ def shift(jacobian: np.ndarray, change: np.ndarray, loose: np.ndarray) -> np.nda
     if loose.any():
         moves[loose] = -np.linalg.lstsq(jacobian[:, loose], change, rcond=1e-6)[0]
     return moves
+
+
+def _over_cusps(objective: Objective, best: Point, index: int) -> Task[Point]:
+    """Return the minimum that is reached by trying the stretches on either side, while that pays."""
+    axis = objective.axes[index]
+    middles = np.convolve([0, *axis.cusps], [0.5, 0.5], "valid")
+    tried: set[int] = set()
+    while True:
+        here = int(np.searchsorted(axis.cusps, axis.value(best.z[index])))
+        beside = {here - 1, here + 1}.intersection(range(len(middles))) - tried
+        tried |= {here, *beside}
+        starts = (moved(best.z, index, axis.coordinate(middles[i])) for i in beside)
+        found = yield from together(descend(objective, z, tolerance=0.01) for z in starts)
+        lowest = min([best, *found], key=lambda point: point.cost)
+        if lowest is best:
+            return best
+        best = lowest
 
 
 def _starts(objective: Objective) -> np.ndarray:

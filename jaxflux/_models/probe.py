@@ -23,6 +23,7 @@ class Traits(NamedTuple):
     degenerate: bool  # Whether it vanishes with the density, so that an edge can be tracked.
     sharp: bool  # Whether it does, and the model or a parent says that the edge is its front.
     drifts: bool = False  # Whether there is a flux with no gradient.
+    limits_tail: bool = False  # Whether it saturates however faint the density is.
 
 
 def inspect_model(model: Model, quiet: bool = False) -> Traits:
@@ -43,14 +44,14 @@ def inspect_model(model: Model, quiet: bool = False) -> Traits:
         ):
             warn(f"{name} was given, but neither flux nor reaction of {kind.__name__} uses it.")
     with jax.ensure_compile_time_eval():
-        uphill, degenerate, drifts = map(bool, _try_flux(sample))
+        uphill, degenerate, drifts, limits_tail = map(bool, _try_flux(sample))
     if uphill:
         raise InputError(
             f"{kind.__name__}.flux must have the sign of u_x, as D * u_x does, apart from any "
             "drift: the equation is u_t = flux_x + reaction."
         )
     degenerate &= not kind.species
-    return Traits(degenerate, degenerate and kind._said_sharp, drifts)
+    return Traits(degenerate, degenerate and kind._said_sharp, drifts, limits_tail)
 
 
 def unread(model: Model) -> list[str]:
@@ -109,18 +110,20 @@ def _unread(tree: Any, shapes: tuple) -> tuple[str, ...]:
 
 
 @jax.jit
-def _try_flux(model: Any) -> tuple[Array, Array, Array]:
-    """Return whether the flux runs uphill, vanishes with the density, and drifts."""
+def _try_flux(model: Any) -> tuple[Array, ...]:
+    """Return whether the flux runs uphill, vanishes with the density, drifts, and limits a tail."""
     count = max(len(model.species), 1)
-    u = model.capacity * jnp.array([0.5, 1e-6, 1e-12])
+    u = model.capacity * jnp.array([0.5, 1e-6, 1e-12, 1e-16, 1e-16])
+    slope = model.capacity * jnp.array([1, 1, 1, 1e-8, 2e-8])
     zero, one = jnp.zeros_like(u), jnp.ones_like(u)
 
     def flux(sloping: int) -> Array:
-        slopes = tuple(model.capacity * one if i == sloping else zero for i in range(count))
+        slopes = tuple(slope if i == sloping else zero for i in range(count))
         return jnp.stack(evaluate(model, "flux", (u,) * count, slopes, x=one, t=one))
 
     drift = flux(-1)
     rises = jnp.stack([flux(i)[i] for i in range(count)]) - drift
     # A network that is being trained may stray uphill, and the solver will say so.
     uphill = (rises[:, 0] < 0).any() & (not array_names(type(model)))
-    return uphill, rises[0, 2] <= 0.9 * rises[0, 1], (drift != 0).any()
+    limits_tail = (rises[:, 4] < 1.5 * rises[:, 3]).any()
+    return uphill, rises[0, 2] <= 0.9 * rises[0, 1], (drift != 0).any(), limits_tail

@@ -63,6 +63,7 @@ class Plan:
     keep: str = _static()
     sharp: bool = _static()  # Whether the model's front is an edge.
     upwind: bool = _static()  # Whether a flux may have to carry the upwind density.
+    limits_tail: bool = _static()  # Whether it saturates however faint the density is.
     interpolates: bool = _static()  # Whether any stop lies between landings.
     judge_speed: bool = _static()
     reversible: bool = _static()  # Whether every loop must allow reverse-mode differentiation.

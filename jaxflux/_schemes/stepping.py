@@ -44,6 +44,7 @@ class Assessment(NamedTuple):
     undershoot: Array  # Below zero, over what is allowed.
     huge: Array  # Whether the solution is blowing up.
     growth: Array | None  # The fastest that the error estimate cannot see.
+    tail_error: Array | None  # Relative to each cell's own density.
 
 
 class State(NamedTuple):
@@ -152,6 +153,8 @@ def _control(plan: Plan, state: State, h: Array, found: Assessment) -> tuple[Arr
     """Return whether a step is accepted, and the length to try next."""
     fixed = jnp.isinf(plan.rtol)
     excess = found.error / jnp.where(fixed, ROUGHEST_STEP, plan.rtol)
+    if found.tail_error is not None:
+        excess = jnp.maximum(excess, found.tail_error / jnp.minimum(200 * plan.rtol, 0.1))
     # As a source first fills an empty domain, the relative error is large for any step.
     excess = jnp.where((state.t + h < 1e-10 * plan.times[-1]) & (excess < jnp.inf), 0.05, excess)
     accepted = (excess <= 1) & (found.undershoot <= 1)
@@ -189,13 +192,35 @@ def _assess(problem: Problem, attempt: Attempt, values: Values, t: Array, h: Arr
     if attempt.front_error is not None:
         errors.append(attempt.front_error)
     error, dip = (jax.tree.reduce(jnp.maximum, parts) for parts in (errors, dips))
-    huge, growth = sum(tops) > 1e6 * problem.members.model.capacity, None
+    huge, growth, tail_error = sum(tops) > 1e6 * problem.members.model.capacity, None, None
     # A tracked step is never faint but at its edge, and a steady state forgets its way there.
     plain = attempt.front_error is not None and problem.inputs.initial is None
     if not plain and problem.plan.keep not in ("steady", "samples"):
         rise = tuple(change * per_volume for change in attempt.step.change.mass)
         growth = _faint_growth(problem, attempt.cells, u, rise, tops, t, h)
-    return Assessment(error, dip, huge, growth)
+    if problem.plan.limits_tail and problem.plan.keep != "steady":
+        tail_error = _tail_error(problem, attempt, u, tops, t)
+    return Assessment(error, dip, huge, growth, tail_error)
+
+
+def _tail_error(problem: Problem, attempt: Attempt, u: Fields, tops: list, t: Array) -> Array:
+    """Return the largest relative error among the densities that could yet grow to matter.
+
+    A flux that is nonlinear in a faint tail can turn a long step unstable there, far below the
+    tolerance. Growth then raises those ripples into a front that is ahead of the true one.
+    """
+    x, now = volumes.centres(attempt.cells), clock.real_time(problem.members, t)
+    faint = tuple(1e-6 * top + 0 * x for top in tops)
+    rate = volumes.fastest_growth(
+        volumes.derivative(lambda u: physics.source(problem, u, x, now), faint)
+    )
+    (rate,) = reduce_rows((jnp.maximum,), (rate,))
+    harmless = 1e-3 * jnp.exp(-jnp.maximum(rate, 0) * (problem.plan.times[-1] - now))
+    errors = [
+        jnp.abs(error) / (jnp.maximum(own, 0) + harmless * top + 1e3 * problem.trace)
+        for own, error, top in zip(u, attempt.error, tops, strict=True)
+    ]
+    return reduce_rows((jnp.maximum,), (jax.tree.reduce(jnp.maximum, errors),))[0]
 
 
 def _faint_growth(

@@ -96,6 +96,7 @@ def prepare(
         keep=call.keep,
         sharp=traits.sharp,
         upwind=_may_advect(model, scheme, options),
+        limits_tail=traits.limits_tail and scheme == "implicit",
         judge_speed=call.judge_speed,
         reversible=False,
     )
