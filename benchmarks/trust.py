@@ -10,6 +10,7 @@ import argparse
 import warnings
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -100,7 +101,15 @@ def run(model, scheme=None, dtype=np.float64, **options):
     """Return a batch, with the status that `simulate` gives where `sweep` has no steady speed."""
     model = jax.tree.map(lambda leaf: np.asarray(leaf, dtype), model)
     with jax.enable_x64(dtype is np.float64):
-        return jax.device_get(jf.sweep(model, scheme, keep="front", **options))
+        result = jax.device_get(jf.sweep(model, scheme, **options))
+    if model.sharp_front or "tracking" not in result.scheme:
+        return result
+    # A smooth model's front is its edge when tracked, so take the half level, as a fixed grid does.
+    halves = [
+        np.interp(-u.max() / 2, -np.maximum.accumulate(u[::-1])[::-1], x)
+        for x, u in zip(result.x, result.u, strict=True)
+    ]
+    return replace(result, front=np.array(halves)[:, None])
 
 
 def sound(result):
@@ -109,14 +118,11 @@ def sound(result):
 
 
 def errors(found, truth, options):
-    """Return each member's relative errors. A front's is of its distance from the origin."""
+    """Return each member's largest relative error. A front's is of its distance from the origin."""
+    parts = [found.mass[:, -1] / truth.mass[:, -1], found.front[:, -1] / truth.front[:, -1]]
     still = 1e-3 * options["length"] / options["t_end"]
     speed = (found.speed - truth.speed) / np.maximum(np.abs(truth.speed), still)
-    return {
-        "speed": np.where(found.ok, np.abs(speed), 0),
-        "front": np.abs(found.front[:, -1] / truth.front[:, -1] - 1),
-        "mass": np.abs(found.mass[:, -1] / truth.mass[:, -1] - 1),
-    }
+    return np.max([*np.abs(np.array(parts) - 1), np.where(found.ok, np.abs(speed), 0)], axis=0)
 
 
 def judge(name, model, options, dtype):
@@ -133,13 +139,10 @@ def judge(name, model, options, dtype):
         usable = [scheme for scheme, truth in references.items() if sound(truth)[i]]
         if not usable:
             return Outcome(name, found is default, status, np.nan, "none")
-        usable.sort(key=lambda scheme: scheme == found.scheme)
-        first, *others = (errors(found, references[scheme], options) for scheme in usable)
-        if others and not model.sharp_front:
-            # Such a model's front is a level on the fixed grid, but its edge when tracked.
-            first["front"] = np.minimum(first["front"], others[0]["front"])
-        by = "itself" if usable[0] in found.scheme else "the other scheme"
-        return Outcome(name, found is default, status, np.max([e[i] for e in first.values()]), by)
+        scheme = min(usable, key=lambda scheme: scheme == found.scheme)
+        error = errors(found, references[scheme], options)[i]
+        by = "itself" if scheme in found.scheme else "the other scheme"
+        return Outcome(name, found is default, status, error, by)
 
     return [outcome(found, i) for found in (default, coarse) for i in range(MEMBERS)]
 

@@ -16,7 +16,8 @@ from .stepping import GROWTH_STEP, ROUGHEST_STEP
 Faults = dict[Status, Array]
 
 _STEEPEST = 0.1  # The rise from one cell to the next, over the peak.
-_SHARPEST_BEND = 0.02  # Likewise the second difference, on a tracked grid.
+_SHARPEST_BEND = 0.016  # Likewise the second difference, on a tracked grid.
+_STEEPEST_MOBILITY = 0.0027  # The speed is then off by about three times as much.
 _SATURATED = {"implicit": 0.93, "paper": 0.885}  # The flux, over that at twice the gradient.
 _STEADY_DRIFT = 0.01  # The change of speed still to come, were its trend to go on.
 
@@ -50,7 +51,8 @@ def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
         # The cells next to the front are too small to matter, and a jump leaves ripples in them.
         u = snapshot.total
         bend = peak(jnp.diff(u[1 : len(u) - 1 - len(u) // 16], n=2, axis=0))
-        return {Status.UNDER_RESOLVED: rough | (bend > _SHARPEST_BEND * peak(u))}
+        rough |= (bend > _SHARPEST_BEND * peak(u)) | _steep_mobility(problem, snapshot, t)
+        return {Status.UNDER_RESOLVED: rough}
 
     # A saturated flux may leave a true jump at a wall, so the ends themselves do not count.
     x, u = snapshot.x[1:-1], tuple(own[1:-1] for own in snapshot.u)
@@ -74,7 +76,21 @@ def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
             (share > 1e-6) & (share < 0.01) & (not problem.plan.sharp)
         )
         rough |= lanes(matters & (added > 0.004) & (fall < 1))
+        if problem.plan.limits_tail:  # Such a tail is steeper than its diffusivity suggests.
+            rough |= lanes((share > 1e-4) & (share < 0.01) & (fall > 0.3) & (fall < 1))
     return {Status.JUMP: jump, Status.UNDER_RESOLVED: rough}
+
+
+def _steep_mobility(problem: Problem, snapshot: Snapshot, t: Array) -> Array:
+    """Return the lanes in which the flux at a face's mean density is not the mean of the fluxes."""
+    x, u = snapshot.x[1:-1], snapshot.total[1:-1]
+    gap, middle = jnp.diff(x, axis=0), (x[:-1] + x[1:]) / 2
+    near, mean, far = (
+        physics.flux(problem, (own,), (jnp.diff(u, axis=0) / gap,), middle, t)[0] * gap
+        for own in (u[:-1], (u[:-1] + u[1:]) / 2, u[1:])
+    )
+    miss, whole = (jnp.abs(f).sum(axis=0, keepdims=True) for f in ((near + far) / 2 - mean, mean))
+    return miss > _STEEPEST_MOBILITY * whole
 
 
 def _coarse_tail(problem: Problem, snapshot: Snapshot, t: Array) -> Array:

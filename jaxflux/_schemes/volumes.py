@@ -12,7 +12,7 @@ from .._models.base import reads
 from . import physics
 from .blocks import Block, transpose
 from .boundaries import Boundary, FixedValue
-from .problem import Fields, Problem
+from .problem import Fields, Problem, ratio
 from .tridiagonal import Tridiagonal
 
 
@@ -135,13 +135,18 @@ def _monotone_flux(
 
     if not problem.plan.upwind:
         return plain(u, slope)
-    carried = derivative(lambda u: plain(u, slope), u)
+    fluxes, by_u = plain(u, slope), derivative(lambda u: plain(u, slope), u)
     spread = derivative(lambda slope: plain(u, slope), slope)
-    lacking = (jnp.abs(carried[i][i]) * gap / 2 - spread[i][i] for i in range(len(u)))
-    return tuple(
-        flux + jnp.where(lack > 0, lack, 0) * own
-        for flux, lack, own in zip(plain(u, slope), lacking, slope, strict=True)
-    )
+
+    def added(i: int) -> Array:
+        carried = jnp.abs(by_u[i][i])
+        if motion is not None:  # A mobility that falls with `u` must not hide the face's own motion.
+            swept = ratio(fluxes[i] - spread[i][i] * slope[i], physics.positive(problem, u[i]))
+            carried = jnp.maximum(carried, jnp.minimum(jnp.abs(swept), jnp.abs(motion)))
+        lack = carried * gap / 2 - spread[i][i]
+        return jnp.where(lack > 0, lack, 0) * slope[i]
+
+    return tuple(flux + added(i) for i, flux in enumerate(fluxes))
 
 
 @jax.jit

@@ -20,9 +20,12 @@ def retry(
 ) -> tuple[Fields, str]:
     """Return the fields with those members solved by the `spare` scheme, and what ran."""
     first = problem.plan.scheme
-    unsuited = [Status.JUMP, Status.TOO_FAST]
+    # The spare scheme's answer always replaces a hopeless one, and a doubtful one if it is sound.
+    hopeless, doubtful = [], [Status.JUMP, Status.TOO_FAST]
     if spare == "implicit":
-        unsuited = [Status.UNTRACKED] + [Status.BOUNDARY] * (not call.judge_speed)
+        hopeless = [Status.UNTRACKED] + [Status.BOUNDARY] * (not call.judge_speed)
+        doubtful = [Status.UNDER_RESOLVED] * ("left" in call.options)  # Few cells lie near a source.
+    unsuited = hopeless + doubtful
     known = peek(fields["status"])
     unknown_start = is_traced(problem.inputs.initial)
     if known is None and not (unknown_start or _may_misjudge(call, spare)):
@@ -33,8 +36,8 @@ def retry(
     again = jnp.isin(fields["status"], np.array(unsuited, np.int32))
     second, _, _ = prepare(call, spare, as_spare=True)
     others = solve(second._replace(members=second.members._replace(idle=~again)))
-    if spare == "tracking":  # The fixed grid's rough answer is better than none.
-        again &= (others["status"] == Status.OK) | (others["status"] == Status.NOT_STEADY)
+    sound = jnp.isin(others["status"], np.array([Status.OK, Status.NOT_STEADY], np.int32))
+    again &= sound | jnp.isin(fields["status"], np.array(hopeless, np.int32))
     taken = peek(again)
     if taken is not None and (taken.all() or not taken.any()):
         return (others, spare) if taken.all() else (fields, first)

@@ -52,11 +52,30 @@ def test_steep_porous_edges():
 @slow
 def test_a_faint_porous_edge_is_flagged_until_it_is_resolved():
     model = jf.Porous(exponent=0.1)
-    with pytest.warns(jf.TrustWarning, match="larger t_end"):
-        jf.sweep(model)
     with pytest.warns(jf.TrustWarning, match="more cells"):
         jf.sweep(model, t_end=100.0)
     assert jf.sweep(model, t_end=100.0, cells=640).speed == pytest.approx(1.536, rel=2e-3)
+
+
+@slow
+@unwarned
+@pytest.mark.parametrize("cells", [32, 80])
+def test_no_porous_exponent_fails_or_is_wrong_in_silence(cells):
+    model = jf.Porous(exponent=np.geomspace(0.05, 30, 128))
+    run = jf.sweep(model, "tracking", t_end=60.0, cells=cells)
+    assert set(run.status.tolist()) <= {Status.OK, Status.UNDER_RESOLVED, Status.NOT_STEADY}
+    assert run.ok.mean() > cells / 120
+    assert_allclose(run.speed[run.ok], model.wave_speed()[run.ok], rtol=0.01)
+
+
+@slow
+@unwarned
+def test_ripples_in_a_saturated_tail_seed_no_front():
+    heat = runpy.run_path(str(ROOT / "examples" / "own_model.py"))["RelativisticHeat"]
+    model = heat(diffusivity=0.25, max_speed=np.linspace(2, 5, 8))
+    options = {"initial": lambda x: np.maximum(1 - (x / 20) ** 2, 0), "t_end": 25.0, "length": 85.0}
+    fixed, tracked = jf.sweep(model, **options), jf.sweep(model, "tracking", cells=640, **options)
+    assert_allclose(fixed.mass[:, -1], tracked.mass[:, -1], rtol=3e-3)
 
 
 def test_saturated_fluxes_at_a_wall_carry_the_upwind_density():
