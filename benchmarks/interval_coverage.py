@@ -144,10 +144,8 @@ def intervals(kind, wells, case, repeats):
 def verdicts(kind, wells, case, repeats):
     """Each repeat is a group of its own, so that many share a batch."""
     rng = np.random.default_rng(wells)
-    times, limit = (
-        CLOCKS.get(case, CLOCKS["no lag"])(kind.times, kind.lag),
-        kind.limit if case == "true limit" else np.inf,
-    )
+    times = CLOCKS.get(case, CLOCKS["no lag"])(kind.times, kind.lag)
+    limit = kind.limit if case == "true limit" else np.inf
     values = kind.wells(rng, (1, 1), times, limit=limit)
     values = values + rng.normal(0, kind.noise, (repeats, wells, *values.shape[2:]))
     batches = np.array_split(values, -(-repeats // 20))
@@ -163,10 +161,11 @@ def speeds(_kind, _wells, _case, repeats):
     fits = jf.fit_speeds(
         speed=exact + noise, growth_rate=rates, group=np.arange(repeats)[:, None]
     ).fits
-    return ", ".join(
-        f"{name} {np.mean([covers(fit.parameters[name], synthetic.FLUX_LIMITED[name]) for fit in fits]):.1%}"
+    found = {
+        name: [covers(fit.parameters[name], synthetic.FLUX_LIMITED[name]) for fit in fits]
         for name in ("diffusivity", "max_speed")
-    )
+    }
+    return ", ".join(f"{name} {np.mean(hits):.1%}" for name, hits in found.items())
 
 
 def cases():
@@ -186,7 +185,8 @@ def cases():
 
 
 def title(case):
-    return "{0.__name__} {1} {2} {3}".format(*case)
+    function, kind, wells, name = case
+    return f"{function.__name__} {kind} {wells} {name}"
 
 
 def run(case, repeats):

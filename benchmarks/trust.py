@@ -171,10 +171,8 @@ def main():
         print(f"{found[0].family}: {' '.join(cells)}", flush=True)
 
     outcomes = hunt(arguments.families, arguments.seed, report)
-    default, passed = (
-        [each for each in outcomes if each.default],
-        [each for each in outcomes if each.ok],
-    )
+    default = [each for each in outcomes if each.default]
+    passed = [each for each in outcomes if each.ok]
     print(
         f"{len(default)} problems; at default settings {Counter(each.status for each in default)}"
     )

@@ -82,13 +82,11 @@ def warn_once(
     status: np.ndarray, describe: Callable[[int], str], special: dict[Status, str] | None = None
 ) -> None:
     """Issue one warning that covers every bad member. `describe` names one by its flat index."""
-    lines = []
+    lines, advice = [], _ADVICE | (special or {})
     for code in np.unique(status[status != Status.OK]):
         members = np.flatnonzero(status == code)
         others = f" and {len(members) - 1} more" if len(members) > 1 else ""
-        lines.append(
-            f"{describe(members[0])}{others}: {(special or {}).get(Status(code), Status(code).advice)}"
-        )
+        lines.append(f"{describe(members[0])}{others}: {advice[Status(code)]}")
     if lines:
         warn("\n".join(lines))
 

@@ -1,1 +1,1 @@
-"""The verbs that join a table, an experiment and the inference; and their report. All in float64."""
+"""The verbs that join a table, an experiment and the inference; and their report."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._experiments.base import Task
+from .._experiments.base import Named, Task, Values
 from .._inference import noise as noises
 from .._inference.least_squares import descend
 from .._inference.objective import Objective, Part
@@ -83,14 +83,15 @@ def aic(solved: Solved) -> float:
     return float(deviance + 2 * (count + part.series[-1] + (optimum.noise.kind == "counts")))
 
 
-def derived(solved: Solved, function: Callable[[dict[str, Any]], Any], unit: str = "") -> Estimate:
+def derived(solved: Solved, function: Callable[[Named], Values], unit: str = "") -> Estimate:
     """Return a positive function of the parameters, with an interval to first order in its log."""
     value = float(function(solved.named))
     if not (solved.profiles and 0 < value < np.inf):
         return Estimate(value, unit=unit)
     margin = float(solved.optimum.uncertainty.of(solved.log_slopes(function)).half_width()[0])
-    ends = (value * np.exp(-margin), value * np.exp(margin)) if margin < 5 else (None, None)
-    return Estimate(value, *ends, unit=unit)
+    if margin >= 5:
+        return Estimate(value, unit=unit)
+    return Estimate(value, value * np.exp(-margin), value * np.exp(margin), unit=unit)
 
 
 def _bare_fit(solved: Solved, intervals: bool) -> Fit:

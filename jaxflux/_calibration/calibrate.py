@@ -109,8 +109,8 @@ def _fit_groups(
         else:
             fits |= {group: [each for each in found if each.group == group] for group in labels}
     if not fits:
-        group, error = next(iter(failures.items()))
-        raise InputError(str(error) if group is None else f"Group {group!r}: {error}")
+        group, reason = next(iter(failures.items()))
+        raise InputError(str(reason) if group is None else f"Group {group!r}: {reason}")
     for group, reason in failures.items():
         fits[group] = [_unfitted(study, each, group, reason) for each in candidates]
     return fits

@@ -37,7 +37,8 @@ def warnings(solved: Solved, estimates: dict[str, Estimate], intervals: bool) ->
     ]
     if failed:
         found.append(
-            f"The search for the interval of {_and(failed)} failed, so an end is left open. Fix a parameter."
+            f"The search for the interval of {_and(failed)} failed, so an end is left open. "
+            "Fix a parameter."
         )
     if optimum.too_coarse():
         found.append("The finest grid tried still moves the parameters. Give more cells.")
@@ -50,13 +51,15 @@ def notes(solved: Solved) -> list[str]:
         return []
     uncertainty, slots = solved.optimum.uncertainty, list(solved.part.slots.values())
     wells, found = uncertainty.groups[solved.index], []
-    if wells.count > 1:
+    if wells.number > 1:
         found.append(
-            f"Intervals are for the mean over {wells.count} replicates, and allow for how they differ."
+            f"Intervals are for the mean over {wells.number} replicates, and allow for how they "
+            "differ."
         )
     elif wells.places is not None:
         found.append(
-            "With one series, the intervals describe that one well or average, and not its replicates."
+            "With one series, the intervals describe that one well or average, and not its "
+            "replicates."
         )
     plain = np.diag(uncertainty.plain)[slots] * uncertainty.noise
     causes = {
@@ -83,9 +86,10 @@ def slow_start(solved: Solved, rivals: dict[str, Solved]) -> list[str]:
             clauses[name] = f"with {name} = {amount}{', ' * bool(others)}{', '.join(others)}"
     if not clauses:
         return []
+    flags = " or ".join(f"--free {name}" for name in clauses)
     return [
         f"A slow start explains the data clearly better: {'; '.join(clauses.values())}. The "
-        f"estimates above ignore it, so fit again with {' or '.join(f'--free {n}' for n in clauses)}."
+        f"estimates above ignore it, so fit again with {flags}."
     ]
 
 
@@ -140,10 +144,10 @@ def _misfit(solved: Solved) -> list[str]:
     residuals, misses = optimum.best.residuals[solved.rows], optimum.misses[solved.rows]
     if optimum.objective.known_noise:
         if optimum.freedom > 0 and special.chdtrc(optimum.freedom, optimum.best.cost) < 0.01:
+            factor = np.sqrt(optimum.best.cost / optimum.freedom)
             return [
-                f"The model misses the data by {np.sqrt(optimum.best.cost / optimum.freedom):.2g} times "
-                "their standard deviations, so the intervals are too narrow. Try another model, or "
-                "leave out sd."
+                f"The model misses the data by {factor:.2g} times their standard deviations, so "
+                "the intervals are too narrow. Try another model, or leave out sd."
             ]
     elif not optimum.exact and (
         kind := noises.preferred(optimum.noise.kind, part.observed - misses, misses)

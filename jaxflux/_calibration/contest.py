@@ -1,6 +1,7 @@
 """One candidate and its rivals, fitted to one group or to several that share parameters."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,8 @@ class Contest:
             self._objective(self.candidate, sigma), unweighted, 2 + (len(self.candidate.free) > 2)
         )
         if noise == "constant":  # The rivals then need not wait for the weights.
-            self.optimum, _ = yield from together([main, self._search_rivals(sigma, unweighted)])
+            both: list[Task[Any]] = [main, self._search_rivals(sigma, unweighted)]
+            self.optimum, _ = yield from together(both)
             return
         self.optimum = yield from main
         yield from self.optimum.reweight(noise)
@@ -68,7 +70,7 @@ class Contest:
     def _search_rivals(self, sigma: np.ndarray, noise: noises.Noise) -> Task[None]:
         candidate, limit = self.candidate, self.candidate.limit
         starts = [None, *(name for name in SLOW_STARTS if name in candidate.resting)]
-        variants = {(False, name): candidate.freeing(name) for name in starts if name}
+        variants: dict[Rival, Candidate] = {(False, n): candidate.freeing(n) for n in starts if n}
         if limit:
             scales = next(iter(self.experiments.values())).scales
             unlimited = candidate.holding(limit, _NO_LIMIT * scales.length / scales.time)

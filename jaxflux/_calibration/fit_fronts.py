@@ -73,9 +73,10 @@ def fit_fronts(
     """
     check_options("fit_fronts", options)
     table = data if isinstance(data, Table) else front_table(
-        data, time=time, position=position, replicate=replicate, sd=sd, group=group, pattern=pattern,
-        where=where, window=window, dates=dates, scale=scale, time_scale=time_scale, measure=measure,
-        geometry=geometry, start_time=start_time, first_width=(fix or {}).get("step_at"),
+        data, time=time, position=position, replicate=replicate, sd=sd, group=group,
+        pattern=pattern, where=where, window=window, dates=dates, scale=scale,
+        time_scale=time_scale, measure=measure, geometry=geometry, start_time=start_time,
+        first_width=(fix or {}).get("step_at"),
     )  # fmt: skip
     chosen = candidates(model, growth, fix, free, ("step_at",), SLOW_STARTS, unseen=("capacity",))
     if MEASURES[table.measure].confined and chosen[0].fixed.get("step_at", 1) <= 0:
@@ -127,10 +128,11 @@ class _FrontStudy(Study):
             )
         if table.measure == "width" and solved.profiles:
             closing = yield from closing_time(solved)
-            ends = (None if np.isnan(closing[end]) else closing[end] for end in ("lower", "upper"))
-            fit.derived["closing_time"] = Estimate(
-                closing["value"], *ends, unit=table.units.get("time", "")
+            lower, upper = (
+                None if np.isnan(closing[e]) else closing[e] for e in ("lower", "upper")
             )
+            unit = table.units.get("time", "")
+            fit.derived["closing_time"] = Estimate(closing["value"], lower, upper, unit=unit)
 
     def _late(self, rows: pd.DataFrame) -> LateSpeed:
         times, whole = self.table.rows["time"].to_numpy(), self.table.window is not None

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._experiments.base import Task
+from .._experiments.base import Named, Task, Values
 from .._experiments.gradient import STAND_INS, Gradient
 from .._experiments.simulation import solved_as
 from .._inference.axes import Axis, linear_axis, positive_axis
@@ -48,7 +49,8 @@ def fit_gradient(
 
     The parameters are the `amplitude` at the source and the `background`. The derived
     `decay_length` is `sqrt(diffusivity / decay_rate)` at the source's density, and the source's
-    strength is `source_over_decay`. A flux limit adds `saturation_length`, `max_speed / decay_rate`.
+    strength is `source_over_decay`. A flux limit adds `saturation_length`, which is
+    `max_speed / decay_rate`.
 
     Args:
         position, density: Columns of `data`, found by their names if left out; or arrays.
@@ -96,28 +98,37 @@ class _GradientStudy(Study):
         )
 
     def finish(self, fit: Fit, solved: Solved) -> Task[None]:
-        experiment: Any = solved.part.experiment
         if "decay_length" in fit.parameters:
             fit.derived["decay_length"] = fit.parameters.pop("decay_length")
-        (total,) = (yield from solved.bands(experiment.total(), pd.DataFrame())).itertuples()
-        rate, units = self.decay_rate, self.table.units
-        ends = (
-            end * (rate or 1) if solved.profiles and end > 0 else None
-            for end in (total.lower, total.upper)
-        )
-        amount = " ".join(filter(None, map(units.get, ("density", "position")))) * (
-            self.table.geometry == "planar"
-        )
-        name = "source" if rate else "source_over_decay"
-        fit.derived[name] = Estimate(total.value * (rate or 1), *ends, unit="" if rate else amount)
-        if rate is None:
+        source = yield from self._source(solved)
+        if self.decay_rate is None:
+            fit.derived["source_over_decay"] = source
             fit.notes.append(
-                "A steady profile cannot tell a diffusivity or a source from the decay rate. To get them, give --decay-rate."
+                "A steady profile cannot tell a diffusivity or a source from the decay rate. To "
+                "get them, give --decay-rate."
             )
             return
-        laws = {"diffusivity": ("decay_length", 2), "max_speed": ("saturation_length", 1)}
-        for name, (length, power) in laws.items():
-            if length in solved.named and not (fit.parameters | fit.derived)[length].at_bound:
-                fit.derived[name] = derived(
-                    solved, lambda p, n=length, k=power: rate * p[n] ** k, unit_of(name, units)
-                )  # type: ignore[misc]
+        fit.derived["source"] = source
+        lengths = fit.parameters | fit.derived
+        for name, length in STAND_INS.items():
+            if length in lengths and not lengths[length].at_bound:
+                law = partial(_in_time, name, self.decay_rate)
+                fit.derived[name] = derived(solved, law, unit_of(name, self.table.units))
+
+    def _source(self, solved: Solved) -> Task[Estimate]:
+        """Return what balances the decay of all that is in the tissue."""
+        experiment: Any = solved.part.experiment
+        (total,) = (yield from solved.bands(experiment.total(), pd.DataFrame())).itertuples()
+        rate, unit = self.decay_rate or 1, ""
+        if self.decay_rate is None and self.table.geometry == "planar":
+            unit = " ".join(filter(None, map(self.table.units.get, ("density", "position"))))
+        lower, upper = (
+            rate * end if solved.profiles and end > 0 else None
+            for end in (total.lower, total.upper)
+        )
+        return Estimate(rate * total.value, lower, upper, unit=unit)
+
+
+def _in_time(name: str, decay_rate: float, named: Named) -> Values:
+    """Return a diffusivity or a speed, given the length that stands in for it."""
+    return decay_rate * named[STAND_INS[name]] ** (2 if name == "diffusivity" else 1)

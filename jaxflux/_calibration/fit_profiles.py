@@ -77,9 +77,9 @@ def fit_profiles(
     check_options("fit_profiles", options, _RUN_OPTIONS)
     run = {name: value for name in _RUN_OPTIONS if (value := options.pop(name, None)) is not None}
     table = data if isinstance(data, Table) else profile_table(
-        data, time=time, position=position, density=density, replicate=replicate, sd=sd, group=group,
-        pattern=pattern, where=where, window=window, dates=dates, scale=scale, time_scale=time_scale,
-        geometry=geometry,
+        data, time=time, position=position, density=density, replicate=replicate, sd=sd,
+        group=group, pattern=pattern, where=where, window=window, dates=dates, scale=scale,
+        time_scale=time_scale, geometry=geometry,
     )  # fmt: skip
     resting = SLOW_STARTS | {"decay_rate": run.get("decay_rate", 0.0)}
     extra = ("source",) if "source" in (*as_names(free), *(fix or {})) else ()
@@ -103,10 +103,8 @@ class _ProfileStudy(Study):
     def axis(self, name: str, candidate: Candidate, experiment: Profiles) -> Axis:
         if name != "source" or name in candidate.template.parameters:
             return super().axis(name, candidate, experiment)
-        scales, left = (
-            experiment.scales,
-            each_species(candidate.template, "left", self.run.get("left"))[0],
-        )
+        scales = experiment.scales
+        left = each_species(candidate.template, "left", self.run.get("left"))[0]
         typical = scales.density * (
             1 if isinstance(left, FixedValue) else scales.length / scales.time
         )

@@ -87,7 +87,8 @@ class _SpeedStudy(Study):
         conditions = rows["growth_rate"].nunique() if "growth_rate" in rows else 1
         if conditions > 1 and "growth_rate" in unread(candidate.template):
             raise InputError(
-                f"The speeds are at several growth rates, but {candidate.name} does not use growth_rate."
+                f"The speeds are at several growth rates, but {candidate.name} does not use "
+                "growth_rate."
             )
         if conditions < len(candidate.free):
             raise InputError(

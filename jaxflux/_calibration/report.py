@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .results import Calibration, Estimate, Fit, summarise_posterior
 
 _MOST_ROWS = 12
+_MOST_PREDICTIONS = 200
 
 
 def account(notes: list[str], warnings: list[str]) -> str:
@@ -44,19 +45,18 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
     return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
 
 
+def _number(value: float, digits: int) -> str:
+    """Return a rounded number, with no exponent below a million."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def _range(lower: float | None, upper: float | None, digits: int = 4) -> str:
+    return " to ".join("open" if end is None else _number(end, digits) for end in (lower, upper))
+
+
 def _value(estimate: Estimate, digits: int = 5) -> str:
-    return (
-        "undetermined"
-        if estimate.at_bound or math.isnan(estimate.value)
-        else f"{estimate.value:.{digits}g}"
-    )
-
-
-def _interval(estimate: Estimate, digits: int = 4) -> str:
-    ends = (
-        "open" if end is None else f"{end:.{digits}g}" for end in (estimate.lower, estimate.upper)
-    )
-    return " to ".join(ends)
+    unknown = estimate.at_bound or math.isnan(estimate.value)
+    return "undetermined" if unknown else _number(estimate.value, digits)
 
 
 def _describe(fit: Fit, intervals: bool, said: list[str]) -> str:
@@ -65,11 +65,9 @@ def _describe(fit: Fit, intervals: bool, said: list[str]) -> str:
         title += f"  (n = {len(fit.data)}, rmse = {fit.rmse:.4g}, AIC = {fit.aic:.1f})"
     rows = [("", "value", "95% interval" if intervals else "", "")]
     for name, estimate in (fit.parameters | fit.derived).items():
-        sought = (intervals and name in fit.parameters) or (estimate.lower, estimate.upper) != (
-            None,
-            None,
-        )
-        interval = "fixed" if estimate.fixed else _interval(estimate) if sought else ""
+        ends = estimate.lower, estimate.upper
+        sought = (intervals and name in fit.parameters) or ends != (None, None)
+        interval = "fixed" if estimate.fixed else _range(*ends) if sought else ""
         rows.append((name, _value(estimate), interval, estimate.unit))
 
     def fresh(texts: list[str], lead: str) -> str:
@@ -87,7 +85,7 @@ def _replicates(fit: Fit) -> list[str]:
     rows = [
         [
             label,
-            *("-" if math.isnan(v := own.get(name, math.nan)) else f"{v:.4g}" for name in names),
+            *("-" if math.isnan(v := own.get(name, math.nan)) else _number(v, 4) for name in names),
         ]
         for label, own in list(fit.replicates.items())[:_MOST_ROWS]
     ]
@@ -100,19 +98,12 @@ def _predictions(fit: Fit) -> list[str]:
         return []
     places = list(fit.predictions.columns[:-5])
     rows = [[*places, f"predicted {fit.quantity}", "95% band", "of a new measurement"]]
-    for *place, value, lower, upper, new_lower, new_upper in fit.predictions.head(200).to_numpy():
+    shown = fit.predictions.head(_MOST_PREDICTIONS).to_numpy()
+    for *place, value, lower, upper, new_lower, new_upper in shown:
         cells = [cell if isinstance(cell, str) else f"{cell:g}" for cell in place]
-        rows.append(
-            [
-                *cells,
-                f"{value:.5g}",
-                f"{lower:.4g} to {upper:.4g}",
-                f"{new_lower:.4g} to {new_upper:.4g}",
-            ]
-        )
-    return _table(rows) + ["  The other predictions are in --json and --out."] * (
-        len(fit.predictions) > 200
-    )
+        rows.append([*cells, _number(value, 5), _range(lower, upper), _range(new_lower, new_upper)])
+    more = ["  The other predictions are in --json and --out."]
+    return _table(rows) + more * (len(fit.predictions) > len(shown))
 
 
 def _posterior(fit: Fit) -> list[str]:
@@ -122,12 +113,10 @@ def _posterior(fit: Fit) -> list[str]:
     rows = [["Posterior", "median", "95% credible", "prior"]]
     for name, own in summary["parameters"].items():
         rows.append(
-            [name, f"{own['value']:.5g}", f"{own['lower']:.4g} to {own['upper']:.4g}", own["prior"]]
+            [name, _number(own["value"], 5), _range(own["lower"], own["upper"]), own["prior"]]
         )
-    return [
-        *_table(rows),
-        f"  {summary['effective_sample_size']:.0f} draws are effective; status {summary['status']}.",
-    ]
+    effective = f"{summary['effective_sample_size']:.0f} draws are effective"
+    return [*_table(rows), f"  {effective}; status {summary['status']}."]
 
 
 def _ratios(calibration: Calibration) -> str:
@@ -138,12 +127,12 @@ def _ratios(calibration: Calibration) -> str:
         change = (
             "higher" if (lower or 0) > 1 else "lower" if upper is not None and upper < 1 else ""
         )
-        rows.append([group, name, _value(ratio, 3), _interval(ratio, 3), change])
+        rows.append([group, name, _value(ratio, 3), _range(lower, upper, 3), change])
     return "\n".join([f"Each group over '{calibration.versus}'", *_table(rows)])
 
 
 def _ranking(fits: list[Fit]) -> str:
-    """Return the models by AIC, with each rival that does better than the one that it challenges."""
+    """Return the models by AIC, with each rival that beats the one that it challenges."""
     scores = {fit.model: fit.aic for fit in fits}
     for fit in fits:
         rivals = {name: rival["aic"] for name, rival in fit.rivals.items() if name not in scores}

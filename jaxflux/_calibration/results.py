@@ -101,7 +101,7 @@ class Fit:
 
         `lower` and `upper` bound the mean curve, and `new_lower` and `new_upper` one measurement
         of a new replicate. Profiles are given at every time and position; by default the measured
-        ones. For a wound, `attrs["closing_time"]` has the same five numbers for the time of closing.
+        ones. For a wound, `attrs["closing_time"]` has those five numbers for the time of closing.
         """
         from .predict import predict
 
@@ -126,7 +126,7 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         """Return the results as strict JSON data."""
         named = {"parameters": self.parameters, "derived": self.derived, "ratios": self.ratios}
-        content = {"model": self.model, "group": self.group, "n": len(self.data)}
+        content: dict[str, Any] = {"model": self.model, "group": self.group, "n": len(self.data)}
         content |= {key: {n: vars(e) for n, e in each.items()} for key, each in named.items()}
         keys = "rmse aic warnings notes speed_limit verdict rivals replicates noise".split()
         content |= {key: getattr(self, key) for key in keys}
@@ -182,7 +182,7 @@ class Calibration:
         )
 
     def ratio_table(self) -> pd.DataFrame:
-        """Return one row for each group and ratio to the control. Several models are named in it."""
+        """Return one row for each group and ratio to the control."""
         several = len({fit.model for fit in self.fits}) > 1
         rows = [
             {

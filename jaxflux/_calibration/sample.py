@@ -36,8 +36,8 @@ def sample(
 ) -> "xr.DataTree":
     """Draw from a fit's posterior, in batches on every core or device.
 
-    The result has the group `posterior`, with axes `chain` and `draw`, as ArviZ expects. Its `attrs`
-    hold the `status` ("ok", "mostly_prior" or "few_draws"), any `advice`, and the
+    The result has the group `posterior`, with axes `chain` and `draw`, as ArviZ expects. Its
+    `attrs` hold the `status` ("ok", "mostly_prior" or "few_draws"), any `advice`, and the
     `effective_sample_size`. Each parameter's hold its `prior`, and whether it is `mostly_prior`.
 
     Args:
@@ -190,8 +190,14 @@ def _status(effective: float, draws: int, vague: list[str]) -> dict[str, Any]:
     status, advice = "ok", ""
     if effective < min(draws / 2, 400):
         status = "few_draws"
-        advice = f"Only {effective:.0f} draws of the posterior are effective, so do not use it. Fix a parameter, or narrow its prior."
+        advice = (
+            f"Only {effective:.0f} draws of the posterior are effective, so do not use it. Fix a "
+            "parameter, or narrow its prior."
+        )
     elif vague:
         status = "mostly_prior"
-        advice = f"The posterior of {', '.join(vague)} is mostly its prior, or is cut off by it. Report the prior with it, or fix it."
+        advice = (
+            f"The posterior of {', '.join(vague)} is mostly its prior, or is cut off by it. Report "
+            "the prior with it, or fix it."
+        )
     return {"status": status, "advice": advice, "effective_sample_size": effective}

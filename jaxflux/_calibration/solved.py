@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .._experiments.base import Experiment, Result, Task
+from .._experiments.base import Experiment, Named, Result, Task, Values
 from .._inference import tasks
 from .._inference.bands import bands
 from .._inference.objective import NUDGE, Part
@@ -62,7 +62,7 @@ class Solved:
         low, high = (None if z is None else float(axis.value(z)) for z in self.profiles[slot].ends)
         return (high, low) if axis.power < 0 else (low, high)
 
-    def log_slopes(self, function: Callable[[dict[str, Any]], Any]) -> np.ndarray:
+    def log_slopes(self, function: Callable[[Named], Values]) -> np.ndarray:
         """Return the derivatives of the logarithm of a function of the parameters, as one row."""
         objective, z = self.optimum.objective, self.optimum.best.z
         zs = np.vstack([z, z + NUDGE * np.eye(len(z))])

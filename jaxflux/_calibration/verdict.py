@@ -57,9 +57,15 @@ def _judge(contest: Contest, fit: Fit, others: list[Fit]) -> Fit:
     elif "decay_length" in seen and (
         seen["decay_length"].at_bound or (sought and seen["decay_length"].upper is None)
     ):
-        reason = "a fully saturated flux gives the same exponential as linear diffusion. To tell them apart, measure a time course"
+        reason = (
+            "a fully saturated flux gives the same exponential as linear diffusion. To tell them "
+            "apart, measure a time course"
+        )
     elif others and others[0].aic < fit.aic + 2:
-        reason = f"{others[0].model} fits as well or better. To tell them apart, measure the shape of the front"
+        reason = (
+            f"{others[0].model} fits as well or better. To tell them apart, measure the shape of "
+            "the front"
+        )
     else:
         rivals = ", ".join(rival_name(contest, True, name) for name in gaps)
         return replace(
@@ -71,15 +77,13 @@ def _judge(contest: Contest, fit: Fit, others: list[Fit]) -> Fit:
 
 
 def _gaps(contest: Contest, fit: Fit, limit: str) -> dict[str | None, float]:
-    """Return how much worse each unlimited rival is, over the rise that ends the limit's interval."""
+    """Return how much worse each unlimited rival is, over the rise that ends an interval."""
     optimum, solved = contest.optimum, fit.solved()
     if optimum.freedom < 1 and not optimum.objective.known_noise:
         return {}
     rows = slice(None) if limit in contest.share else solved.rows
-    own, rise = (
-        (optimum.best.residuals[rows] ** 2).sum(),
-        optimum.rise(solved.part.slots[limit], optimum.best.z),
-    )
+    own = (optimum.best.residuals[rows] ** 2).sum()
+    rise = optimum.rise(solved.part.slots[limit], optimum.best.z)
     return {
         start: ((rival.best.residuals[rows] ** 2).sum() - own) / rise
         for (unlimited, start), rival in contest.rivals.items()

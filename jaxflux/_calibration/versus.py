@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from .._errors import InputError
-from .._inference.ratios import fieller, from_intervals
+from .._inference.ratios import Interval, fieller, from_intervals
 from .._tables.headers import listed, plain
 from .._tables.numbers import text_of
 from .._tables.table import Table
@@ -42,12 +42,9 @@ def with_ratios(fits: list[Fit], control: str, directs: dict[str | None, Direct]
         for name, (estimate, spread) in directs[fit.group].estimates.items():
             other, other_spread = directs[control].estimates.get(name, (Estimate(0), None))
             if other.value:
-                known = spread is not None and other_spread is not None
-                ends = (
-                    fieller(estimate.value, spread, other.value, other_spread)
-                    if known
-                    else (None, None)
-                )
+                ends: Interval = None, None
+                if spread is not None and other_spread is not None:
+                    ends = fieller(estimate.value, spread, other.value, other_spread)
                 ratios[name] = Estimate(estimate.value / other.value, *ends)
         if fit.parameters and base.parameters:
             own, theirs = fit.solved().part.slots, base.solved().part.slots

@@ -109,12 +109,8 @@ def gradient(**arguments: Any) -> None:
     """
     from .._tables.profiles import profile_table
 
-    _run(
-        "gradient",
-        profile_table,
-        steady=True,
-        **arguments | {"model": arguments["model"] or ("all",)},
-    )
+    arguments["model"] = arguments["model"] or ("all",)
+    _run("gradient", profile_table, steady=True, **arguments)
 
 
 def _run(
@@ -172,9 +168,8 @@ def _run(
     else:
         click.echo(f"\n{findings(calibration)}")
         if count := len({text for each in calibration.fits for text in each.warnings}):
-            inform(
-                f"Warning: heed the {count} warning{'s' * (count > 1)} in the report before using these numbers."
-            )
+            which = f"{count} warnings" if count > 1 else "warning"
+            inform(f"Warning: heed the {which} in the report before using these numbers.")
     if out:
         from .._plots.pages import save_figures
 

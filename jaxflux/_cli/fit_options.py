@@ -75,7 +75,7 @@ common = shared.bundle(
     _repeatable(
         "model",
         "NAME",
-        "flux-limited, porous, fisher, all, or your own as FILE.py:CLASS. Repeat it to rank several.",
+        "flux-limited, porous, fisher, all, or your own as FILE.py:CLASS. Several are ranked.",
     ),
     _repeatable("fix", "NAME=VALUE", "Hold a parameter, such as capacity=1.7e-3."),
     _repeatable(
@@ -96,7 +96,7 @@ common = shared.bundle(
         type=float,
         multiple=True,
         metavar="T...",
-        help="Predict, with bands, at these times; for speeds, growth rates; for a gradient, positions.",
+        help="Predict at these times; for speeds, growth rates; for a gradient, positions.",
     ),
     click.option("--posterior", is_flag=True, help="Sample the posterior."),
     _repeatable(

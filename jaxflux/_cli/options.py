@@ -75,7 +75,8 @@ run_options = bundle(
     click.option(
         "--initial",
         metavar="FILE|VALUE",
-        help="Or start from a table of position and density, from one density everywhere, or from the end of a run's .nc file.",
+        help="Or start from a table of position and density, from one density everywhere, or from "
+        "the end of a run's .nc file.",
     ),
     click.option("--origin", type=float, help="The left end of the domain.  [default: 0]"),
     click.option(

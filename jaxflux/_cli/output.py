@@ -65,7 +65,7 @@ def progress_bar(description: str, total: int | None = None) -> Iterator[Any]:
 
 @contextmanager
 def stages() -> Iterator[Callable[[str], None]]:
-    """Yield a function that is told which stage is running. In a log, it writes a line now and then."""
+    """Yield a function that is told the running stage. In a log, it writes a line now and then."""
     start = said = time.monotonic()
     with progress_bar("Compiling") as update:
 

@@ -81,10 +81,8 @@ def sweep(
 
     ranges = [("eps", *eps_log)] if eps_log else []
     varied = _varied(eps, vary, [*ranges, *vary_log])
-    values, kind = (
-        shared.assignments(assigned, "--set"),
-        shared.model_class(model or "flux-limited", growth),
-    )
+    values = shared.assignments(assigned, "--set")
+    kind = shared.model_class(model or "flux-limited", growth)
     options, record = shared.library_options(flags)
     for name in varied.keys() & {*values, *options}:
         raise InputError(f"{name} is both set and varied.")

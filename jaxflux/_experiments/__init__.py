@@ -1,1 +1,1 @@
-"""From a batch of parameters to what was measured, through the sweep. No statistics is done here."""
+"""From a batch of parameters to what was measured, through the sweep."""

@@ -79,7 +79,7 @@ class Experiment(ABC):
     def disturbed(self, noise: float) -> Callable[[Named, int], Task[Values]] | None:
         """Return a `predict` of one set of parameters that gives a row for each error of an input.
 
-        The changes from the plain prediction, in each replicate apart, have that input's covariance.
+        Their changes from the plain prediction, in each replicate, have that input's covariance.
         """
         return None
 

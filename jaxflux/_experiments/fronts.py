@@ -109,10 +109,8 @@ class Fronts(Experiment):
     def _locate(self, rows: pd.DataFrame) -> None:
         place = np.interp(rows["time"] - self.start_time, self._times, range(len(self._times)))
         self.rows, self._stop = rows, place.astype(int).clip(max=len(self._times) - 2)
-        self._part, self._lane = (
-            place - self._stop,
-            self.sizes.index.get_indexer(rows["series"]).clip(0),
-        )
+        self._part = place - self._stop
+        self._lane = self.sizes.index.get_indexer(rows["series"]).clip(0)
 
 
 def _trend(rows: pd.DataFrame, table: Table) -> tuple[float, float]:

@@ -49,10 +49,8 @@ class Gradient(Experiment):
         self.scales = Scales(np.trapezoid(mean - self.floor, mean.index) / height, 1.0, height)
         options = {"origin": self.origin, "geometry": geometry, "cells": cells or 420}
         options |= {"left": FixedValue(1.0), "decay_rate": 1.0, "rtol": 0.01}
-        self._levels, self._total = (
-            Levels(Simulation.of(model, "implicit", "steady", options)),
-            False,
-        )
+        self._levels = Levels(Simulation.of(model, "implicit", "steady", options))
+        self._total = False
 
     def predict(self, named: Named, level: int) -> Task[Values]:
         xp, cells = namespace(named), self._levels[level].problem.plan.cells

@@ -50,10 +50,8 @@ class Profiles(Experiment):
         self.options.setdefault("cells", min(gaps * max(4, -(-140 // gaps)), 1000))
 
         order = [name for name in ("replicate", "species", "time", "position") if name in rows]
-        later, unmeasured = (
-            rows[~is_first].sort_values(order, kind="stable"),
-            self.options.pop("initial", {}),
-        )
+        later = rows[~is_first].sort_values(order, kind="stable")
+        unmeasured = self.options.pop("initial", {})
         self.starts = {
             replicate: [
                 self._first(rows, replicate, name, unmeasured) for name in model.species or [""]
@@ -87,7 +85,7 @@ class Profiles(Experiment):
 
     def fine_places(self) -> pd.DataFrame:
         times = self.times[np.unique(np.linspace(0, len(self.times) - 1, 50).round().astype(int))]
-        axes = {"species": self.species} if self.species else {}
+        axes: dict[str, Any] = {"species": self.species} if self.species else {}
         axes |= {"time": times, "position": np.linspace(self.x[0], self.x[-1], 150)}
         return pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
 
@@ -139,11 +137,9 @@ class Profiles(Experiment):
             cells = self._levels[level].problem.plan.cells
             samples = np.interp((np.arange(8 * cells) + 0.5) / (8 * cells), [0, 1], self.x[[0, -1]])
             place = np.interp(samples, self.x, range(len(self.x)))
-            means, cell, left = (
-                np.zeros((len(self.x), cells)),
-                np.arange(8 * cells) // 8,
-                place.astype(int),
-            )
+            means = np.zeros((len(self.x), cells))
+            cell = np.arange(8 * cells) // 8
+            left = place.astype(int)
             np.add.at(means, (left, cell), (1 + left - place) / 8)
             np.add.at(means, (left + 1, cell), (place - left) / 8)
             points = np.concatenate([self.x[:1], samples.reshape(-1, 8).mean(axis=1), self.x[-1:]])

@@ -51,7 +51,7 @@ class Simulation:
     def passing(self, times: np.ndarray) -> Self:
         """Return a tracked simulation that records its front at these times."""
         # Few lengths mean few compilations.
-        padded = np.pad(times, (0, -len(times) % 128), "edge")
+        padded: Any = np.pad(times, (0, -len(times) % 128), "edge")
         return self._keyed(self.problem._replace(plan=replace(self.problem.plan, passing=padded)))
 
     def __call__(self, lanes: Named) -> Named:

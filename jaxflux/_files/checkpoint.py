@@ -71,7 +71,7 @@ def checkpoint(
 
 
 def _locked(folder: Path, target: Path) -> AbstractContextManager:
-    """Return the folder's lock; or none, on a file system where even a new file cannot be locked."""
+    """Return the folder's lock; or none, where even a new file cannot be locked."""
 
     def acquire(name: str) -> AbstractContextManager | None:
         try:
@@ -97,11 +97,9 @@ def _read(manifest: Path, settings: dict[str, Any], force: bool) -> int | None:
     try:
         try:
             stored = json.loads(manifest.read_bytes())
-            version, size, old = (
-                stored["format"],
-                int(stored["block_size"]),
-                dict(stored["settings"]),
-            )
+            version = stored["format"]
+            size = int(stored["block_size"])
+            old = dict(stored["settings"])
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{manifest} is damaged. Use --force to start again.") from None
         if version != FORMAT:

@@ -77,7 +77,7 @@ def _new_well(
         if optimum.objective.known_noise
         else optimum.noise.sigma(value)
     )
-    if wells.count == 1:
+    if wells.number == 1:
         return student(uncertainty.freedom) ** 2 * optimum.level * sigma**2 + 0 * value
 
     # The noise within a well is what its own shift leaves of its residuals.
@@ -85,15 +85,15 @@ def _new_well(
     left = optimum.best.residuals[wells.rows] + (
         optimum.best.jacobian[wells.rows] * shift[wells.replicate]
     ).sum(1)
-    freedom = len(left) - wells.count * len(part.slots)
+    freedom = len(left) - wells.number * len(part.slots)
     level = optimum.level
     if freedom > 0 and not optimum.objective.known_noise:
         level = min(left @ left / freedom, level)
     usual = student(uncertainty.freedom) ** 2 * level * sigma**2
     # The wells' own estimates scatter with that noise too, which is not to be counted twice.
-    between = np.maximum(shifts.var(axis=1, ddof=1) - wells.count * curve.within, 0)
+    between = np.maximum(shifts.var(axis=1, ddof=1) - wells.number * curve.within, 0)
     total = between + level * sigma**2
     welch = total**2 / (
-        between**2 / (wells.count - 1) + (level * sigma**2) ** 2 / max(freedom, 1) + 1e-300
+        between**2 / (wells.number - 1) + (level * sigma**2) ** 2 / max(freedom, 1) + 1e-300
     )
-    return np.maximum(student(np.maximum(welch, wells.count - 1)) ** 2 * total, usual)
+    return np.maximum(student(np.maximum(welch, wells.number - 1)) ** 2 * total, usual)

@@ -27,10 +27,8 @@ class Mixture(NamedTuple):
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Return draws, of which some may lie outside the cube."""
-        chosen, size = (
-            rng.choice(len(self.weights), count, p=self.weights),
-            (count, self.centres.shape[1]),
-        )
+        chosen = rng.choice(len(self.weights), count, p=self.weights)
+        size = (count, self.centres.shape[1])
         steps = rng.normal(size=size) / np.sqrt(rng.chisquare(_TAIL, (count, 1)) / _TAIL)
         draws = self.centres[chosen] + np.einsum(
             "nij,nj->ni", np.linalg.cholesky(self.shapes)[chosen], steps
@@ -108,10 +106,8 @@ def sample(
         new = mixture.draw(rng, count)
         new = new[((new > 0) & (new < 1)).all(axis=1)]
         earlier = sum((n * each.density(new) for n, each in rounds), np.zeros(len(new)))
-        points, logarithms = (
-            np.concatenate([points, new]),
-            np.concatenate([logarithms, (yield from log_likelihood(new))]),
-        )
+        points = np.concatenate([points, new])
+        logarithms = np.concatenate([logarithms, (yield from log_likelihood(new))])
         proposal = np.concatenate([proposal, earlier]) + count * mixture.density(points)
         rounds.append((count, mixture))
         tried += count

@@ -97,7 +97,7 @@ def shift(jacobian: np.ndarray, change: np.ndarray, loose: np.ndarray) -> np.nda
 
 
 def _over_cusps(objective: Objective, best: Point, index: int) -> Task[Point]:
-    """Return the minimum that is reached by trying the stretches on either side, while that pays."""
+    """Return the minimum found by trying the stretches on either side, while that pays."""
     axis = objective.axes[index]
     middles = np.convolve([0, *axis.cusps], [0.5, 0.5], "valid")
     tried: set[int] = set()

@@ -30,10 +30,10 @@ class Optimum:
     ) -> Task[Self]:
         """Search from scratch."""
         if objective.size < len(objective.axes):
+            names = [axis.name for axis in objective.axes]
             raise InputError(
-                f"Not identifiable: {objective.size} values cannot determine the "
-                f"{len(objective.axes)} parameters {', '.join(axis.name for axis in objective.axes)}. "
-                "Fix some, or measure more."
+                f"Not identifiable: {objective.size} values cannot determine the {len(names)} "
+                f"parameters {', '.join(names)}. Fix some, or measure more."
             )
         return cls(objective, (yield from search(objective, followed, tolerance)), noise)
 
@@ -87,7 +87,7 @@ class Optimum:
         return bool((np.abs(self.grid_moves) > np.maximum(0.1 * errors, 1e-3)).any())
 
     def rise(self, index: int, z: np.ndarray) -> float:
-        """Return the rise in cost that ends an axis's interval at `z`. It covers the grid's error."""
+        """Return the rise in cost that ends an axis's interval. It covers the grid's error."""
         grid = (2 * self.grid_moves[index]) ** 2 / self.uncertainty.plain[index, index]
         return max(self.uncertainty.rise(index, z - self.objective.bounds[0] > 1e-5), grid)
 
@@ -139,10 +139,8 @@ class Optimum:
             )
             wells = wells._replace(disturbances=np.nan_to_num(changes))
         if experiment.shifted in part.slots:
-            slot, offsets = (
-                part.slots[experiment.shifted],
-                np.zeros((wells.count, len(self.best.z))),
-            )
+            slot = part.slots[experiment.shifted]
+            offsets = np.zeros((wells.number, len(self.best.z)))
             (own,) = part.offsets((yield from experiment.predict(named, level)))
             slope = self.objective.axes[slot].slope(self.best.z[slot])
             offsets[:, slot] = np.bincount(replicate, own) / np.bincount(replicate) / slope

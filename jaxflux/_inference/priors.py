@@ -29,7 +29,8 @@ class Prior(NamedTuple):
         return float(np.clip((value - self.low) / (self.high - self.low), 1e-3, 1 - 1e-3))
 
     def __str__(self) -> str:
-        return f"{'log-uniform' if self.logarithmic else 'uniform'} from {self.low:.6g} to {self.high:.6g}"
+        kind = "log-uniform" if self.logarithmic else "uniform"
+        return f"{kind} from {self.low:.6g} to {self.high:.6g}"
 
 
 def mostly_prior(shares: np.ndarray, prior: Prior) -> bool:

@@ -53,7 +53,7 @@ def wandering(places: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray) -
 
 
 def _in_blocks(places: np.ndarray, *columns: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return places from 0 to 1, and the columns summed over neighbours such that noise stays even."""
+    """Return places from 0 to 1, and the columns summed over neighbours, with even noise."""
     places = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300)
     ranks = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in places.T])
     while (

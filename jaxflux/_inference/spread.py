@@ -68,7 +68,7 @@ class Wells(NamedTuple):
     offsets: np.ndarray | None = None  # (replicates, axes): own shifts that the residuals lack.
 
     @property
-    def count(self) -> int:
+    def number(self) -> int:
         """The number of replicates."""
         return int(self.replicate.max()) + 1
 
@@ -100,15 +100,15 @@ class Uncertainty:
         for wells in self.groups:
             residuals, jacobian = self.residuals[wells.rows], self.jacobian[wells.rows]
             self.shifts.append(self._shifts(wells, residuals, jacobian))
-            moves = np.zeros((0, wells.count, len(self.plain)))
+            moves = np.zeros((0, wells.number, len(self.plain)))
             if wells.disturbances is not None:
-                own = [wells.replicate == i for i in range(wells.count)]
+                own = [wells.replicate == i for i in range(wells.number)]
                 moves = (
                     -np.stack([wells.disturbances[:, o] @ jacobian[o] for o in own], 1) @ self.plain
                 )
             self.moves.append(moves)
             self.within = self.within + np.einsum("kri,krj->ij", moves, moves)
-            if wells.count == 1 and wells.places is not None and len(self.plain):
+            if wells.number == 1 and wells.places is not None and len(self.plain):
                 self.wander += (
                     self.plain @ wandering(wells.places, residuals, jacobian) @ self.plain
                 )
@@ -152,13 +152,13 @@ class Uncertainty:
 
     def _shifts(self, wells: Wells, residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         """Return each replicate's shift by the jackknife: from how the fit moves without it."""
-        shifts, whole = np.zeros((wells.count, len(self.plain))), np.eye(len(self.plain))
-        for i in range(wells.count if wells.count > 1 else 0):
+        shifts, whole = np.zeros((wells.number, len(self.plain))), np.eye(len(self.plain))
+        for i in range(wells.number if wells.number > 1 else 0):
             own = wells.replicate == i
             # The slack keeps it finite where one replicate alone determines something.
             leverage = 0.9999 * self.plain @ jacobian[own].T @ jacobian[own]
             pull = self.plain @ jacobian[own].T @ residuals[own]
-            shifts[i] = -(wells.count - 1) * np.linalg.solve(whole - leverage, pull)
+            shifts[i] = -(wells.number - 1) * np.linalg.solve(whole - leverage, pull)
         return shifts if wells.offsets is None else shifts + wells.offsets
 
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from .._errors import InputError
 from .._jax.tracing import as_real, float_dtype, register, require
@@ -17,7 +17,7 @@ from .._theory.any_wave import any_wave_speed
 from .rules import rule_for
 
 # A number or an array. Arrays make a batch of models; they broadcast against each other.
-Parameter = ArrayLike
+Parameter = float | Array | np.ndarray
 
 
 def array_field(default: Any = MISSING) -> Any:
@@ -102,10 +102,10 @@ class Model(_Pytree):
 
     @classmethod
     def with_growth(cls, law: str) -> type[Self]:
-        """Return the class with this flux and "logistic", "richards", "gompertz" or "allee" growth."""
+        """Return the class with "logistic", "richards", "gompertz" or "allee" growth."""
         from .growth import with_growth
 
-        return with_growth(cls, law)
+        return with_growth(cls, law)  # type: ignore[arg-type]
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -152,7 +152,8 @@ def as_arrays(value: Any, name: str, dtype: Any) -> Any:
 
 def reads(kind: type[Model], variable: str, method: str | None = None) -> bool:
     """Return whether `flux` or `reaction`, or this one of them, names `x` or `t`."""
-    return any(variable in _named(kind, m) for m in ([method] if method else ["flux", "reaction"]))
+    methods = [method] if method else ["flux", "reaction"]
+    return any(variable in _named(getattr(kind, name), name) for name in methods)
 
 
 def evaluate(model: Model, method: str, *state: tuple, x: Any, t: Any) -> tuple[Array, ...]:
@@ -178,9 +179,10 @@ def evaluate(model: Model, method: str, *state: tuple, x: Any, t: Any) -> tuple[
 
 
 @cache
-def _named(kind: type[Model], method: str) -> frozenset[str]:
-    names = list(inspect.signature(getattr(kind, method)).parameters)
-    return frozenset(names[3 if method == "flux" else 2 :]) & {"x", "t"}
+def _named(method: Callable, name: str) -> set[str]:
+    return {"x", "t"} & set(
+        list(inspect.signature(method).parameters)[3 if name == "flux" else 2 :]
+    )
 
 
 def _overrides(cls: type, methods: tuple[str, ...], claim: str) -> bool:

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._jax.tracing import as_real, require
 from .._theory.wave import porous_speed, wave_speed
 from .base import Model, Parameter, checked
-from .growth import LAWS, with_growth
+from .growth import LAWS
 from .rules import NOT_NEGATIVE, POSITIVE
 
 
@@ -104,7 +104,7 @@ class Fisher(Model):
     diffusivity: Parameter = 1.0
 
     def flux(self, u: Array, u_x: Array) -> Array:
-        return self.diffusivity * u_x
+        return u_x * self.diffusivity
 
     def wave_speed(self) -> Array:
         p = checked(self)
@@ -119,13 +119,13 @@ def model_class(name: str) -> type[Model]:
     flux, _, law = name.partition("+")
     if flux not in MODELS:
         raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
-    return with_growth(MODELS[flux], law or "logistic")
+    return MODELS[flux].with_growth(law or "logistic")
 
 
 def model_name(kind: type[Model]) -> str:
     """Return the name of a built-in model, or the class name of a user's."""
     for name, flux in MODELS.items():
-        laws = {with_growth(flux, law): f"{name}+{law}" for law in LAWS} | {flux: name}
+        laws = {flux.with_growth(law): f"{name}+{law}" for law in LAWS} | {flux: name}
         if kind in laws:
             return laws[kind]
     return kind.__name__

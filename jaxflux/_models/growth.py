@@ -36,7 +36,7 @@ class Allee(Model):
         return self.growth_rate * u * (1 - share) * (share - self.allee_threshold)
 
 
-LAWS = {"richards": Richards, "gompertz": Gompertz, "allee": Allee}
+LAWS: dict[str, type[Model]] = {"richards": Richards, "gompertz": Gompertz, "allee": Allee}
 
 
 @cache

@@ -25,10 +25,8 @@ def ratios(calibration: Calibration, ax: Axes | None = None) -> Axes:
     low, high = (max(low, 0.01) / 1.15, high * 1.15) if logarithmic else (low - 0.1, high + 0.1)
     for row, (value, lower, upper) in zip(table.itertuples(), numbers, strict=True):
         k = groups.index(row.group)
-        y, colour = (
-            names.index(row.parameter) + 0.7 * ((k + 0.5) / len(groups) - 0.5),
-            COLOURS[k % 7],
-        )
+        y = names.index(row.parameter) + 0.7 * ((k + 0.5) / len(groups) - 0.5)
+        colour = COLOURS[k % 7]
         ax.plot([np.fmax(lower, low), np.fmin(upper, high)], [y, y], color=colour)
         ax.plot(value, y, "osD"[k // 7 % 3], color=colour, ms=5)
         for end, limit, arrow in ((lower, low, "<"), (upper, high, ">")):

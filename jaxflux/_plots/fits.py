@@ -129,7 +129,7 @@ def _time_colours(result: Fit) -> ScalarMappable:
 
 def _colours(result: Fit) -> dict:
     series = _roles(result)[2]
-    keys = list(dict.fromkeys(result.data[series])) if series else [None]
+    keys: list = list(dict.fromkeys(result.data[series])) if series else [None]
     if series == "time":
         return {time: _time_colours(result).to_rgba(time) for time in sorted(keys)}
     palette = (

@@ -39,15 +39,13 @@ def _page(folder: Path, name: str, index: int) -> Path:
 
 
 def _side_by_side(results: list[Fit], draw: Callable, folder: Path) -> None:
-    """Draw a panel for each fit. Those of a page share their axes, so that groups compare by eye."""
+    """Draw a panel for each fit. A page shares its axes, so that groups compare by eye."""
     models = len({each.model for each in results})
     columns = min(models if models > 1 else len(results), 3)
     for start in range(0, len(results), _ROWS * columns):
         page = results[start : start + _ROWS * columns]
-        path, rows = (
-            _page(folder, draw.__name__, start // (_ROWS * columns)),
-            -(-len(page) // columns),
-        )
+        path = _page(folder, draw.__name__, start // (_ROWS * columns))
+        rows = -(-len(page) // columns)
         with saved_figure(path, rows=rows, columns=columns, panel=_WITH_LEGEND) as grid:
             used = [draw(each, ax) for each, ax in zip(page, grid.flat, strict=False)]
             for side in ("xlim", "ylim"):

@@ -49,9 +49,9 @@ def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
     rough = snapshot.step_error > 0.7 * ROUGHEST_STEP
     if snapshot.velocity is not None:
         # The cells next to the front are too small to matter, and a jump leaves ripples in them.
-        u = snapshot.total
-        bend = peak(jnp.diff(u[1 : len(u) - 1 - len(u) // 16], n=2, axis=0))
-        rough |= (bend > _SHARPEST_BEND * peak(u)) | _steep_mobility(problem, snapshot, t)
+        total = snapshot.total
+        bend = peak(jnp.diff(total[1 : len(total) - 1 - len(total) // 16], n=2, axis=0))
+        rough |= (bend > _SHARPEST_BEND * peak(total)) | _steep_mobility(problem, snapshot, t)
         return {Status.UNDER_RESOLVED: rough}
 
     # A saturated flux may leave a true jump at a wall, so the ends themselves do not count.
@@ -68,7 +68,7 @@ def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
         spread, doubled = jnp.abs(once[i] - drift[i]), jnp.abs(twice[i] - drift[i])
         jump |= lanes((spread > _SATURATED[problem.plan.scheme] * doubled) & (rise > 0.01 * top))
         # A species that does not move may keep a jump for ever, at no cost in accuracy.
-        rough |= lanes((rise > _STEEPEST * top) & ((once[i] != 0) | (problem.count == 1)))
+        rough |= lanes((rise > _STEEPEST * top) & ((once[i] != 0) | (problem.species_count == 1)))
         # Where the flux carries the upwind density, it is first order. That misplaces a tail too.
         fall, share = rise / (at_face[i] + problem.trace), at_face[i] / top
         added = fall / 2 - (doubled - spread) / jnp.abs(once[i])
@@ -101,7 +101,7 @@ def _coarse_tail(problem: Problem, snapshot: Snapshot, t: Array) -> Array:
     x = snapshot.x[:: max(len(snapshot.x) // 16, 1)]
 
     def pull(share: float) -> Array:
-        low = (share * members.model.capacity + 0 * x,) * problem.count
+        low = (share * problem.capacity + 0 * x,) * problem.species_count
         block = volumes.derivative(lambda u: physics.source(problem, u, x, t), low)
         return volumes.fastest_growth(block).max(axis=0, keepdims=True)
 
@@ -129,7 +129,7 @@ def touches_end(problem: Problem, snapshot: Snapshot) -> Array:
 
 
 def made_ahead(problem: Problem, snapshot: Snapshot, t: Array) -> Array:
-    """Return the lanes in which the reaction fills empty space: past a tracked front, or at the end."""
+    """Return the lanes whose reaction fills empty space: past a tracked front, or at the end."""
     x, length = snapshot.x[-1:], problem.members.length
     if snapshot.velocity is not None:
         end = problem.plan.origin + jnp.where(
@@ -168,7 +168,7 @@ def lagging(problem: Problem, front_speed: Array) -> Faults:
 
 
 def is_steady(problem: Problem, speed: Speed, front: Array, swelling: Array) -> Array:
-    """Return the lanes whose speed has settled. A front at rest counts, unless it is still forming."""
+    """Return the lanes whose speed has settled. A front at rest counts, once it has formed."""
     settled = speed.drift <= _STEADY_DRIFT * jnp.abs(speed.value) + _resting(problem, front)
     return settled & (swelling < 0.1)
 

@@ -34,7 +34,7 @@ def start(problem: Problem, failure: Array) -> State:
     if problem.inputs.initial is None:
         # A node that sits on the step counts as ahead of it, whichever way it was rounded.
         behind = x + 0.01 * members.length / problem.plan.cells < members.step_at
-        u = jnp.where(behind, members.model.capacity, 0)
+        u = jnp.where(behind, problem.capacity, 0)
     else:
         u = starts.values_at(problem.inputs.initial[0], x)
     reach = jnp.int32(len(u))

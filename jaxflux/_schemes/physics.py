@@ -10,7 +10,7 @@ from .starts import highest
 
 def with_trace(problem: Problem) -> Problem:
     """Return the problem with its `trace`, a tiny part of the capacity or of a lower start."""
-    capacity, top = problem.members.model.capacity, highest(problem)
+    capacity, top = problem.capacity, highest(problem)
     scale = jnp.where(top > 0, jnp.minimum(top, capacity), capacity)
     return problem._replace(trace=lax.stop_gradient(scale * faintness(scale)))
 
@@ -32,7 +32,7 @@ def face_flux(problem: Problem, u: Fields, u_x: Fields, x: Array, gap: Array, t:
     # Diffusion through two tissues is that of resistances in series. Drifts merely average.
     flat, halves = tuple(map(jnp.zeros_like, u_x)), (x - gap / 4, x + gap / 4)
     # The ratio of the two comes from a slight gradient, as there may be none.
-    slight = (lax.stop_gradient(1e-3 * problem.members.model.capacity / gap),) * len(u)
+    slight = (lax.stop_gradient(1e-3 * problem.capacity / gap),) * len(u)
     drifts, probes, wholes = (
         [flux(problem, u, s, half, t) for half in halves] for s in (flat, slight, u_x)
     )
@@ -50,7 +50,7 @@ def source(problem: Problem, u: Fields, x: Array, t: Array) -> Fields:
     """Return the model's reaction, less decay."""
     # Growth from the trace would in time fill empty space. Below it, one species grows linearly.
     # With several that would misplace their cross terms, so they stop, at a far lower density.
-    alone = problem.count == 1
+    alone = problem.species_count == 1
     floor = problem.trace * (1 if alone else faintness(problem.trace) ** 0.8)
     negligible = floor * faintness(floor) ** -0.5 / problem.plan.times[-1]
     made = evaluate(
@@ -67,15 +67,15 @@ def source(problem: Problem, u: Fields, x: Array, t: Array) -> Fields:
 
 def produces(problem: Problem, x: Array, t: Array) -> Array:
     """Return where the reaction makes something out of nothing."""
-    made = source(problem, (0 * problem.trace,) * problem.count, x, t)
+    made = source(problem, (0 * problem.trace,) * problem.species_count, x, t)
     return sum(made[1:], made[0]) > 0
 
 
 def diffusivity(problem: Problem, length: Array, t: Array) -> Array:
     """Return the first species' flux per gradient at capacity, for a gentle profile."""
-    capacity, x = problem.members.model.capacity, problem.plan.origin + length / 2
-    gentle, full = 1e-3 * capacity / length, (capacity,) * problem.count
-    rest = (0 * gentle,) * problem.count
+    capacity, x = problem.capacity, problem.plan.origin + length / 2
+    gentle, full = 1e-3 * capacity / length, (capacity,) * problem.species_count
+    rest = (0 * gentle,) * problem.species_count
     return ratio(
         flux(problem, full, (gentle, *rest[1:]), x, t)[0] - flux(problem, full, rest, x, t)[0],
         gentle,
@@ -83,29 +83,29 @@ def diffusivity(problem: Problem, length: Array, t: Array) -> Array:
 
 
 def rate(problem: Problem, t: Array) -> Array:
-    """Return how fast reaction and decay act, on a low density or failing that on a middling one."""
-    capacity, x = problem.members.model.capacity, problem.plan.origin + 0 * problem.trace
+    """Return how fast reaction and decay act, on a low density or else on a middling one."""
+    capacity, x = problem.capacity, problem.plan.origin + 0 * problem.trace
+
+    def made(share: float) -> Array:
+        u = (share * capacity,) * problem.species_count
+        return evaluate(problem.model, "reaction", u, x=x, t=t)[0]
 
     def at(share: float) -> Array:
-        high, low = (
-            evaluate(problem.model, "reaction", (s * capacity,) * problem.count, x=x, t=t)[0]
-            for s in (share, share / 2)
-        )
-        return ratio(jnp.abs(high - low), share / 2 * capacity)
+        return ratio(jnp.abs(made(share) - made(share / 2)), share / 2 * capacity)
 
     return jnp.maximum(at(1e-3), at(0.8)) + problem.members.decay_rate
 
 
 def speed_limit(problem: Problem, x: Array, length: Array, t: Array) -> Array:
     """Return the velocity at which the flux saturates at `x`; infinite if it does not."""
-    capacity = lax.stop_gradient(problem.members.model.capacity)
+    capacity = lax.stop_gradient(problem.capacity)
     u = capacity * jnp.array([[1e-3], [0.1], [0.5], [1]], capacity.dtype)
     steep = -1e9 * capacity / length + 0 * u
     near, far = (
-        -flux(problem, (u,) * problem.count, (s,) * problem.count, x, t)[0] / u
+        -flux(problem, (u,) * problem.species_count, (s,) * problem.species_count, x, t)[0] / u
         for s in (steep, 4 * steep)
     )
-    saturates = (far <= near * (1 + 1e-4)) & (far > 0) & (problem.count == 1)
+    saturates = (far <= near * (1 + 1e-4)) & (far > 0) & (problem.species_count == 1)
     return jnp.where(saturates, far, jnp.inf).max(axis=0, keepdims=True)
 
 
@@ -116,8 +116,10 @@ def faintness(like: Array) -> float:
 
 def _without_trace(problem: Problem, fluxes: Fields, x: Array, t: Array) -> Fields:
     """Return the fluxes less the drift of the trace, which would pile up and seed growth."""
-    zero = (0 * problem.trace,) * problem.count
-    own, larger = (flux(problem, (k * problem.trace,) * problem.count, zero, x, t) for k in (0, 9))
+    zero = (0 * problem.trace,) * problem.species_count
+    own, larger = (
+        flux(problem, (k * problem.trace,) * problem.species_count, zero, x, t) for k in (0, 9)
+    )
     return tuple(
         whole - jnp.where(2 * jnp.abs(small) < jnp.abs(large), small, 0)
         for whole, small, large in zip(fluxes, own, larger, strict=True)

@@ -1,7 +1,7 @@
 """What a scheme is given: the physics of each lane, and the plan that all lanes share."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -83,7 +83,12 @@ class Problem(NamedTuple):
         return self.members.model.replace(**self.inputs.arrays)
 
     @property
-    def count(self) -> int:
+    def capacity(self) -> Array:
+        """The model's capacity, in each lane."""
+        return cast(Array, self.members.model.capacity)
+
+    @property
+    def species_count(self) -> int:
         """The number of species."""
         return len(self.inputs.ends[0])
 

@@ -26,6 +26,9 @@ _FAILURES = (
 )
 
 
+Outputs = dict[str, Array]  # The arrays of a `Solution`, by name.
+
+
 class _Record(NamedTuple):
     """What is kept of each stop."""
 
@@ -41,7 +44,7 @@ class _Record(NamedTuple):
     profile: tuple[Array, Fields] | None
 
 
-def run(problem: Problem) -> dict[str, Array]:
+def run(problem: Problem) -> Outputs:
     """Solve one chunk. Return the fields of a `Solution`, with the lanes as their first axis."""
     members = jax.tree.map(lambda leaf: leaf.reshape(len(leaf), -1).T, problem.members)
     problem = physics.with_trace(problem._replace(members=members))
@@ -50,7 +53,7 @@ def run(problem: Problem) -> dict[str, Array]:
     return {name: jnp.moveaxis(value, -1, 0) for name, value in fields.items()}
 
 
-def _evolve(problem: Problem, failure: Array) -> dict[str, Array]:
+def _evolve(problem: Problem, failure: Array) -> Outputs:
     plan, scheme = problem.plan, SCHEMES[problem.plan.scheme]
     advance = scheme.advance if plan.reversible else as_kernel(scheme.advance)
 
@@ -75,7 +78,7 @@ def _evolve(problem: Problem, failure: Array) -> dict[str, Array]:
     return _verdict(problem, records, final) | _kept(problem, records, final, state)
 
 
-def _settle(problem: Problem, failure: Array) -> dict[str, Array]:
+def _settle(problem: Problem, failure: Array) -> Outputs:
     final, attempts = steady.solve(problem, failure)
     faults = {code: final.failure == code.value for code in (*_FAILURES, Status.NOT_STEADY)}
     status = checks.verdict(faults, checks.resolution(problem, final, problem.plan.times[-1]))
@@ -92,8 +95,8 @@ def _settle(problem: Problem, failure: Array) -> dict[str, Array]:
     }
 
 
-def _samples(problem: Problem, snapshot: Snapshot) -> dict[str, Array]:
-    """Return the bare densities, or from a step the front, for a caller that tests the grid itself."""
+def _samples(problem: Problem, snapshot: Snapshot) -> Outputs:
+    """Return the densities, or from a step the front, for a caller that tests the grid itself."""
     lost = snapshot.failure != 0
     if problem.members.start is not None:
         return {"u": _masked(lost, jnp.stack(snapshot.u))}
@@ -125,7 +128,7 @@ def _record(problem: Problem, snapshot: Snapshot, t: Array, judged: Array, late:
     )
 
 
-def _verdict(problem: Problem, records: _Record, final: Snapshot) -> dict[str, Array]:
+def _verdict(problem: Problem, records: _Record, final: Snapshot) -> Outputs:
     """Return the speed, and whether the run can be trusted."""
     plan, front = problem.plan, records.front[-1]
     end = plan.times[-1] + 0 * problem.trace
@@ -187,7 +190,7 @@ def _limit(problem: Problem, final: Snapshot) -> Array:
     return jnp.where(jnp.abs(named / limit - 1) < 1e-4, named, limit)
 
 
-def _kept(problem: Problem, records: _Record, final: Snapshot, state: Any) -> dict[str, Array]:
+def _kept(problem: Problem, records: _Record, final: Snapshot, state: Any) -> Outputs:
     """Return the histories and profiles that were asked for, with NaN after a failure."""
     plan, failed = problem.plan, records.failure != 0
     if plan.keep == "speed":

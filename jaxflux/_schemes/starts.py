@@ -27,8 +27,8 @@ def cell_means(problem: Problem, faces: Array) -> Fields:
     if members.start is not None:
         return members.start
     if problem.inputs.initial is None:
-        step = members.model.capacity * ((members.step_at - faces[:-1]) / widths).clip(0, 1)
-        return (step, *[jnp.zeros_like(step)] * (problem.count - 1))
+        step = problem.capacity * ((members.step_at - faces[:-1]) / widths).clip(0, 1)
+        return (step, *[jnp.zeros_like(step)] * (problem.species_count - 1))
     parts = (jnp.arange(8, dtype=faces.dtype)[None, :, None] + 0.5) / 8
     x = faces[:-1, None] + parts * widths[:, None]
     return tuple(values_at(points, x).mean(axis=1) for points in problem.inputs.initial)
@@ -40,7 +40,7 @@ def highest(problem: Problem) -> Array:
     if members.start is not None:
         return jnp.concatenate(members.start).max(axis=0, keepdims=True)
     if problem.inputs.initial is None:
-        return members.model.capacity + zero
+        return problem.capacity + zero
     return jnp.concatenate([u for _, u in problem.inputs.initial]).max() + zero
 
 
@@ -59,7 +59,7 @@ def has_faint_tail(xp: Any, x: Any, u: Any) -> Any:
 
 
 def can_be_tracked(xp: Any, points: Points, end: Any, source: bool) -> Any:
-    """Return whether a profile is filled up to one clear edge before `end`, or waits for a source."""
+    """Return whether a profile is filled up to one clear edge before `end`, or awaits a source."""
     x, u = points
     filled, index = u > EMPTY * u.max(), xp.arange(len(u))
     edge = xp.where(filled, index, 0).max()

@@ -19,7 +19,7 @@ def solve(problem: Problem, failure: Array) -> tuple[Snapshot, Array]:
     # The slight shift keeps the matrix regular where a closed system conserves its mass.
     shift = float(jnp.finfo(state.t.dtype).eps) ** 0.5 / (state.t + state.h)
 
-    def newton(values: Values, _: None) -> tuple[Values, None]:
+    def newton(values: Values, _: object) -> tuple[Values, None]:
         system = implicit.system(problem, values, state.t, shift)
         change, _ = system.solve(system.rates(None, state.t))
         return Values(tuple(map(jnp.add, values.mass, change.mass))), None
@@ -36,10 +36,8 @@ def solve(problem: Problem, failure: Array) -> tuple[Snapshot, Array]:
 
 def _relax(problem: Problem, state: State) -> State:
     zero, length = state.t, problem.members.length
-    reacting, mixing = (
-        physics.rate(problem, zero),
-        physics.diffusivity(problem, length, zero) / length**2,
-    )
+    reacting = physics.rate(problem, zero)
+    mixing = physics.diffusivity(problem, length, zero) / length**2
     slowest = jnp.where(reacting > 0, reacting, jnp.where(mixing > 0, mixing, 1))
     first = 1e-3 / jnp.maximum(mixing, slowest)
     tolerance = float(jnp.finfo(zero.dtype).eps) ** 0.7

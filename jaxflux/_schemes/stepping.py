@@ -192,7 +192,7 @@ def _assess(problem: Problem, attempt: Attempt, values: Values, t: Array, h: Arr
     if attempt.front_error is not None:
         errors.append(attempt.front_error)
     error, dip = (jax.tree.reduce(jnp.maximum, parts) for parts in (errors, dips))
-    huge, growth, tail_error = sum(tops) > 1e6 * problem.members.model.capacity, None, None
+    huge, growth, tail_error = sum(tops) > 1e6 * problem.capacity, None, None
     # A tracked step is never faint but at its edge, and a steady state forgets its way there.
     plain = attempt.front_error is not None and problem.inputs.initial is None
     if not plain and problem.plan.keep not in ("steady", "samples"):

@@ -26,7 +26,7 @@ def start(problem: Problem, failure: Array) -> State:
     members, initial = problem.members, problem.inputs.initial
     if initial is None:
         depths = _depths(problem, members.step_at - problem.plan.origin)
-        u = members.model.capacity
+        u = problem.capacity
     else:
         depths = _depths(problem, _initial_extent(problem))
         (u,) = starts.cell_means(problem, _cells(problem, depths).faces)

@@ -71,13 +71,13 @@ def solver(matrix: Tridiagonal) -> Callable[[Vector], Vector]:
 def factorise(matrix: Tridiagonal) -> Tridiagonal:
     """Return Thomas's factors: `lower`, the inverse pivots, and those times `upper`."""
 
-    def eliminate(ratio: Block, row: Tridiagonal) -> tuple[Block, tuple[Block, Block]]:
+    def eliminate(ratio: Block, row: Any) -> tuple[Block, Any]:
         pivot = invert(_minus(row.diagonal, multiply(row.lower, ratio)))
         ratio = multiply(pivot, row.upper)
         return ratio, (pivot, ratio)
 
-    _, (pivots, ratios) = lax.scan(eliminate, _zero_row(matrix.upper), matrix)
-    return Tridiagonal(matrix.lower, pivots, ratios)
+    _, factors = lax.scan(eliminate, _zero_row(matrix.upper), matrix)
+    return Tridiagonal(matrix.lower, *factors)
 
 
 @jax.jit

@@ -140,7 +140,9 @@ def _monotone_flux(
 
     def added(i: int) -> Array:
         carried = jnp.abs(by_u[i][i])
-        if motion is not None:  # A mobility that falls with `u` must not hide the face's own motion.
+        if (
+            motion is not None
+        ):  # A mobility that falls with `u` must not hide the face's own motion.
             swept = ratio(fluxes[i] - spread[i][i] * slope[i], physics.positive(problem, u[i]))
             carried = jnp.maximum(carried, jnp.minimum(jnp.abs(swept), jnp.abs(motion)))
         lack = carried * gap / 2 - spread[i][i]

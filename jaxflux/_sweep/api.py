@@ -13,6 +13,7 @@ from .._jax.tracing import concrete
 from .._models.base import Model, numbers
 from .._models.builtin import FluxLimited, model_class
 from .._schemes.problem import Problem
+from .._schemes.run import Outputs
 from .._status import Status, warn_once
 from . import fallback
 from .chunks import Progress
@@ -112,7 +113,7 @@ def _run(call: Call, scheme: str | None, progress: Progress | None) -> Solution:
             f'simulate runs one case, not a batch of {shape}. Use sweep(..., keep="profiles").'
         )
 
-    def fields_of(problem: Problem, progress: Progress | None = None) -> dict[str, Any]:
+    def fields_of(problem: Problem, progress: Progress | None = None) -> Outputs:
         fields = solve(Job(), progress, problem)
         return fields | (_errors(problem, fields) if call.options.get("estimate_error") else {})
 
@@ -130,7 +131,7 @@ def _run(call: Call, scheme: str | None, progress: Progress | None) -> Solution:
     return solution
 
 
-def _errors(problem: Problem, fields: dict[str, Any]) -> dict[str, Any]:
+def _errors(problem: Problem, fields: Outputs) -> Outputs:
     """Return the errors of the speed and the front, from a run at twice the resolution."""
     plan, coarse = problem.plan, jax.lax.stop_gradient(fields)
     fine_plan = replace(refined(plan), keep="speed" if plan.keep == "speed" else "front")

@@ -63,7 +63,7 @@ def _obstacle(model: Model, traits: Traits, options: dict[str, Any]) -> str | No
 
 def _may_have_an_edge(points: tuple, end: float, options: dict[str, Any]) -> bool:
     """Return False if the start, or under `vmap` every start, is seen to have no edge to track."""
-    known = tuple(map(concrete, points))
+    known: Any = tuple(map(concrete, points))
     seen = all(part is not None for part in known)
     suits = peek(
         can_be_tracked(np if seen else jnp, known if seen else points, end, "left" in options)

@@ -59,7 +59,7 @@ def chunk_width(problem: Problem, count: int, workers: int) -> int:
     saves = len(plan.times)
     fields = _FIELDS_AT_ONCE + (4 * saves if plan.keep == "profiles" else 0)
     lane_bytes = (
-        plan.cells * fields * problem.count**2 + 16 * saves
+        plan.cells * fields * problem.species_count**2 + 16 * saves
     ) * problem.members.step_at.dtype.itemsize
     fitting = max(_CHUNK_BYTES // lane_bytes, 1)
     if local_devices()[0].platform != "cpu":

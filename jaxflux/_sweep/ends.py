@@ -19,7 +19,7 @@ def shared_boundary(condition: Boundary | None, dtype: np.dtype) -> Boundary | N
         return None
     function = condition.value
     if not callable(function):
-        return type(condition)(None)
+        return type(condition)(None)  # type: ignore[arg-type]
     try:
         # Through a new lambda, or JAX would recall an earlier trace of the function.
         traced = jax.make_jaxpr(lambda t: jnp.asarray(function(t)))(np.zeros((), dtype))

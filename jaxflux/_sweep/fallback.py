@@ -9,22 +9,23 @@ import numpy as np
 from .._jax.tracing import is_traced, peek
 from .._models.builtin import MODELS
 from .._schemes.problem import Problem
+from .._schemes.run import Outputs
 from .._status import Status
 from .prepare import Call, prepare
 
-Fields = dict[str, Any]
-
 
 def retry(
-    call: Call, problem: Problem, fields: Fields, spare: str, solve: Callable[[Problem], Fields]
-) -> tuple[Fields, str]:
+    call: Call, problem: Problem, fields: Outputs, spare: str, solve: Callable[[Problem], Outputs]
+) -> tuple[Outputs, str]:
     """Return the fields with those members solved by the `spare` scheme, and what ran."""
     first = problem.plan.scheme
     # The spare scheme's answer always replaces a hopeless one, and a doubtful one if it is sound.
     hopeless, doubtful = [], [Status.JUMP, Status.TOO_FAST]
     if spare == "implicit":
         hopeless = [Status.UNTRACKED] + [Status.BOUNDARY] * (not call.judge_speed)
-        doubtful = [Status.UNDER_RESOLVED] * ("left" in call.options)  # Few cells lie near a source.
+        doubtful = [Status.UNDER_RESOLVED] * (
+            "left" in call.options
+        )  # Few cells lie near a source.
     unsuited = hopeless + doubtful
     known = peek(fields["status"])
     unknown_start = is_traced(problem.inputs.initial)

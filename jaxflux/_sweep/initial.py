@@ -102,11 +102,9 @@ def _up_to_front(function: Callable, x: np.ndarray) -> Any:
 
     u = values(x)
     xp: Any = jnp if is_traced(u) else np
-    level, bracket, whole = (
-        EMPTY * u.max(),
-        xp.asarray(x),
-        (u[-1] > EMPTY * u.max()) | (u.max() == 0),
-    )
+    level = EMPTY * u.max()
+    bracket = xp.asarray(x)
+    whole = (u[-1] > EMPTY * u.max()) | (u.max() == 0)
     for _ in range(3):
         edge = xp.where(u > level, xp.arange(len(x)), 0).max().clip(max=len(x) - 2)
         bracket = xp.linspace(bracket[edge], bracket[edge + 1], len(x))

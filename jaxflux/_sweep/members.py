@@ -24,10 +24,9 @@ def build_members(model: Model, options: dict[str, Any]) -> tuple[Members, tuple
     }
     members = Members(
         model.replace(**parameters, **dict.fromkeys(array_names(type(model)))),
-        *(
-            _checked(options.get(n, 0.0), n, NOT_NEGATIVE)
-            for n in ("decay_rate", "lag", "dead_time")
-        ),
+        decay_rate=_checked(options.get("decay_rate", 0.0), "decay_rate", NOT_NEGATIVE),
+        lag=_checked(options.get("lag", 0.0), "lag", NOT_NEGATIVE),
+        dead_time=_checked(options.get("dead_time", 0.0), "dead_time", NOT_NEGATIVE),
         step_at=_checked(options.get("step_at", PAPER_STEP), "step_at", FINITE),
         length=None,
         levels=(_levels(model, "left", options), _levels(model, "right", options)),

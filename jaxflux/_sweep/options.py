@@ -24,7 +24,7 @@ DIMENSIONS = {"planar": 1, "radial": 2, "spherical": 3}
 
 
 class Options(TypedDict, total=False):
-    """Keyword arguments of `simulate`, `sweep` and `steady_state`, in the model's units. None means the default.
+    """Keyword arguments of `simulate`, `sweep` and `steady_state`. None means the default.
 
     The experiment:
         t_end: When the run ends; 15, or the last of `times`.

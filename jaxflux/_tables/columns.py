@@ -113,9 +113,11 @@ class Columns:
             return
         found = self._clocks() if role == "time" else self.suggested(role)
         bare = [column for column in found if len(headers.words(column)) == 1]
-        if len(found) == 1 or (found and role in ("group", "replicate")):
-            self.roles[role] = found
-        elif role == "time" and len(found) == 2 and is_time_of_day(self.data[found[1]]):
+        if (
+            len(found) == 1
+            or (found and role in ("group", "replicate"))
+            or (role == "time" and len(found) == 2 and is_time_of_day(self.data[found[1]]))
+        ):
             self.roles[role] = found
         elif role == "time" and len(bare) == 1:
             self.roles[role] = bare

@@ -93,10 +93,8 @@ def _find_roles(columns: Columns) -> None:
 def _lasts(columns: Columns, column: Any) -> bool:
     """Return whether a column can label series, unlike `Rep 1` over one replicate's values."""
     cells = columns.data[column]
-    return (
-        columns.has("time")
-        and "time" not in columns.roles
-        or (cells.nunique() <= len(cells) / 2 and not any(map(str.isdecimal, str(column))))
+    return (columns.has("time") and "time" not in columns.roles) or (
+        cells.nunique() <= len(cells) / 2 and not any(map(str.isdecimal, str(column)))
     )
 
 

@@ -103,8 +103,8 @@ def _with_units(names: list[Any], units: list[str]) -> list[str] | None:
 
 def _spread(row: list[Any], width: int) -> list[str]:
     """Return a row in which each text also fills the blanks after it, as a merged cell does."""
-    padded = [*map(text_of, row), *[""] * (width - len(row))]
-    return list(accumulate(padded, lambda before, cell: cell or before))
+    padded: list[str] = [*map(text_of, row), *[""] * (width - len(row))]
+    return list(accumulate(padded, lambda before, cell: str(cell or before)))
 
 
 def _with_upper(upper: list[Any], lower: list[str], measured: set[int]) -> list[str] | None:

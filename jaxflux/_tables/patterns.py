@@ -13,7 +13,8 @@ _FIELD = re.compile(r"(\{[^{}]*\}|\*)")
 _SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|xlsx|tiff?|png|jpe?g)$", re.IGNORECASE)
 # A header that is a value, such as `12`, `12 h`, `t = 12`, `Day 3` or a date; or ends in a time.
 _VALUE = re.compile(
-    rf"(?:(?:t|time|x|position|hour|day|week)[\s=_:]*)?{NUMBER}[\s_]*[^\W\d]*|\d+[-/.:]\d+[-/.:\d T]*",
+    rf"(?:(?:t|time|x|position|hour|day|week)[\s=_:]*)?{NUMBER}[\s_]*[^\W\d]*"
+    r"|\d+[-/.:]\d+[-/.:\d T]*",
     re.IGNORECASE,
 )
 _TIMED = re.compile(

@@ -72,7 +72,8 @@ def _warn_of(table: Table, name: str) -> None:
         what, cure = "headers" if name == "?" else "files", 'say how with --pattern "...{group}..."'
         table.warnings.append(
             f"The {what} {listed(levels, most=4)} are pooled as replicates, but their names differ "
-            f"in more than a count. If they are conditions, {cure}; if not, put {{replicate}} there."
+            f"in more than a count. If they are conditions, {cure}; if not, put {{replicate}} "
+            "there."
         )
         return
     column = name[1:].strip("{}")

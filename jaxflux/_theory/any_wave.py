@@ -173,7 +173,7 @@ def _path(dtype: Any) -> tuple[np.ndarray, ...]:
 def _mismatch(laws: _Laws, setting: _Setting, speed: Array) -> Array:
     """Return a number that is negative if `speed` is too low."""
 
-    def stage(carry: tuple, point: tuple[Array, ...]) -> tuple[tuple, None]:
+    def stage(carry: Any, point: Any) -> tuple[Any, None]:
         shot, start, changes = carry
         share, fall, weights, own = point
         known = start + sum(weights[i] * change for i, change in enumerate(changes))

@@ -37,7 +37,9 @@ def test_bands_allow_for_a_limit_that_the_data_do_not_bound():
     (fit,) = jf.fit_speeds(speed=speed, growth_rate=rates, sd=0.3).fits
     least = fit.parameters["max_speed"].lower
     assert fit.parameters["max_speed"].upper is None
-    assert fit.predict(growth_rate=100).lower[0] < 1.1 * least < fit.predict(growth_rate=100).value[0]
+    assert (
+        fit.predict(growth_rate=100).lower[0] < 1.1 * least < fit.predict(growth_rate=100).value[0]
+    )
 
 
 def test_a_wound_closes_when_its_width_is_zero():
@@ -66,7 +68,9 @@ def test_the_forecast_holds_the_scratch_assays_last_day(measured):
 def test_the_posterior_of_two_parameters_agrees_with_quadrature(tmp_path):
     (fit,) = jf.fit_speeds(jf.read_table(ROOT / "examples" / "synthetic_speeds.csv")).fits
     grids = {"diffusivity": np.geomspace(2600, 3500, 60), "max_speed": np.geomspace(17, 24, 70)}
-    rates, speed, sd = (fit.data[n].to_numpy()[:, None, None] for n in ("growth_rate", "speed", "sd"))
+    rates, speed, sd = (
+        fit.data[n].to_numpy()[:, None, None] for n in ("growth_rate", "speed", "sd")
+    )
     axes = np.broadcast_arrays(rates, *np.ix_(*grids.values()))
     model = jf.FluxLimited(**dict(zip(["growth_rate", *grids], axes, strict=True)))
     density = np.exp(-(((np.asarray(model.wave_speed()) - speed) / sd) ** 2).sum(axis=0) / 2)
@@ -81,7 +85,10 @@ def test_the_posterior_of_two_parameters_agrees_with_quadrature(tmp_path):
     assert len(jf.plot.corner(tree).axes) == 4
 
     narrow = jf.sample(fit, prior={"max_speed": (19.7, 19.8)})
-    assert (narrow.attrs["status"], narrow.posterior["max_speed"].min() > 19.7) == ("mostly_prior", 1)
+    assert (narrow.attrs["status"], narrow.posterior["max_speed"].min() > 19.7) == (
+        "mostly_prior",
+        1,
+    )
 
 
 @slow
@@ -90,7 +97,9 @@ def test_the_posterior_follows_an_open_ridge(measured):
     prior = {"growth_rate": (0.03, 0.06), "diffusivity": (100, 1e5), "max_speed": (0.3, 1e3)}
     counts = {"growth_rate": 24, "diffusivity": 40, "max_speed": 32}
     grids = {n: np.geomspace(*prior[n], 2 * counts[n] + 1)[1::2] for n in prior}
-    logarithm = np.asarray(fit.log_likelihood(dict(zip(grids, np.ix_(*grids.values()), strict=True))))
+    logarithm = np.asarray(
+        fit.log_likelihood(dict(zip(grids, np.ix_(*grids.values()), strict=True)))
+    )
     density = np.exp(logarithm - logarithm.max())
 
     tree = jf.sample(fit, prior=prior, draws=3000)

@@ -74,7 +74,9 @@ def paths():
         "gradient, paper": gradient(lambda eps: jf.sweep(eps, "paper").speed),
         "gradient by a start": gradient(lambda u: jf.simulate("fisher", initial=u).mass),
         "gradient by a source": gradient(lambda v: jf.simulate("fisher", **source(v)).mass),
-        "gradient by an array": gradient(lambda v: jf.simulate(Tabulated(rates=v), "tracking").mass),
+        "gradient by an array": gradient(
+            lambda v: jf.simulate(Tabulated(rates=v), "tracking").mass
+        ),
         "species": lambda rate: jf.sweep(Bound(rate=rate)),
         "steady state": gradient(
             lambda rate: jf.steady_state("fisher", left=jf.Influx(1.0), decay_rate=rate).mass
