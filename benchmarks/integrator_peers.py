@@ -115,27 +115,48 @@ def scipy_shooting(values, tolerance=1e-10):
     return np.array([speed(eps) for eps in values])
 
 
-def scipy_profile_fit(x, times, density, capacity, method, starts, refinement=4):
-    """Return the porous model's diffusivity and growth rate, by `solve_ivp` and `least_squares`."""
+def scipy_cycle(rates, cells, rtol):
+    """Return the cell cycle's final densities, by LSODA with the species interleaved."""
+    dx, start = 60 / cells, np.zeros((cells, 2))
+    start[: cells // 6, 0] = 1
+
+    def rate(_, state, a):
+        u, change = state.reshape(-1, 2), np.empty((cells, 2))
+        dividing = u[:, 1] * (1 - u[:, 0] - u[:, 1])
+        change[:, 0], change[:, 1] = 2 * dividing - a * u[:, 0], a * u[:, 0] - dividing
+        flow = (u[1:] - u[:-1]) / dx**2
+        change[:-1] += flow
+        change[1:] -= flow
+        return change.ravel()
+
+    settings = {"lband": 2, "uband": 2, "rtol": rtol, "atol": 1e-3 * rtol}
+    runs = (
+        solve_ivp(rate, (0, T_END), start.ravel(), "LSODA", [T_END], args=(a,), **settings)
+        for a in rates
+    )
+    return np.array([run.y.reshape(-1, 2).T for run in runs])
+
+
+def profile_misses(x, times, density, capacity, refinement=4):
+    """Return the porous model's residuals by LSODA, as a function of its parameters' logarithms."""
     nodes = np.linspace(x[0], x[-1], refinement * (len(x) - 1) + 1)
     dx, first = nodes[1] - nodes[0], np.interp(nodes, x, density[0]) / capacity
-    settings = {"rtol": 1e-5, "atol": 1e-7}
-    if method == "LSODA":
-        settings |= {"lband": 1, "uband": 1}
-    else:
-        settings["jac_sparsity"] = sparse.diags([1.0, 1.0, 1.0], [-1, 0, 1], (len(nodes),) * 2)
+    settings = {"rtol": 1e-5, "atol": 1e-7, "lband": 1, "uband": 1}
 
     def rate(_, u, diffusivity, growth):
         square = np.concatenate([u[1:2], u, u[-2:-1]]) ** 2
-        return diffusivity / (2 * dx**2) * (
-            square[2:] - 2 * square[1:-1] + square[:-2]
-        ) + growth * u * (1 - u)
+        bend = square[2:] - 2 * square[1:-1] + square[:-2]
+        return diffusivity / (2 * dx**2) * bend + growth * u * (1 - u)
 
-    def residuals(logs):
-        run = solve_ivp(
-            rate, times[[0, -1]], first, method, times[1:], args=tuple(np.exp(logs)), **settings
-        )
+    def misses(logs):
+        span, parameters = times[[0, -1]], tuple(np.exp(logs))
+        run = solve_ivp(rate, span, first, "LSODA", times[1:], args=parameters, **settings)
         return (run.y[::refinement].T - density[1:] / capacity).ravel()
 
-    fits = [least_squares(residuals, np.log(start), diff_step=1e-3, ftol=1e-6) for start in starts]
-    return np.exp(min(fits, key=lambda fit: fit.cost).x)
+    return misses
+
+
+def scipy_profile_fit(x, times, density, capacity, start):
+    """Return the porous model's diffusivity and growth rate, by `least_squares`."""
+    misses = profile_misses(x, times, density, capacity)
+    return np.exp(least_squares(misses, np.log(start), diff_step=1e-3, ftol=1e-6).x)

@@ -8,6 +8,8 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
+CORES = 2  # Peers that use one core are credited with perfect scaling to this many.
+
 
 class Measured(NamedTuple):
     answer: Any
@@ -40,6 +42,23 @@ def race(calls, rounds):
 def alone(call, rounds):
     """Measure one call in a process of its own."""
     return isolated(race, {"call": call}, rounds)["call"]
+
+
+def target(name, value, relation, goal):
+    met = value >= goal if relation == ">=" else value <= goal
+    print(
+        f"  {name}: {value:.3g} (target {relation} {goal:g}: {'met' if met else 'MISSED'})",
+        flush=True,
+    )
+
+
+def row(name, measured, count, error):
+    setup = max(measured.first - measured.warm, 0)
+    print(
+        f"| {name} | {1e3 * measured.warm / count:.3g} | {setup:.1f} | {measured.megabytes:.0f} "
+        f"| {error:.1e} |",
+        flush=True,
+    )
 
 
 def peak_megabytes():

@@ -15,7 +15,7 @@ from . import versus
 from .assemble import assemble
 from .candidates import Candidate, as_names
 from .contest import Contest
-from .results import Calibration, Fit
+from .results import Calibration, Fit, solved_of
 from .sample import check_prior, sample
 from .solved import compute
 from .study import FitOptions, Study
@@ -172,14 +172,14 @@ def _extended(fit: Fit, options: FitOptions) -> Fit:
         return fit
     if options.get("predict") is not None and np.size(options["predict"]):
         axis = {"speeds": "growth_rate", "gradient": "position"}.get(
-            fit.solved().study.kind, "time"
+            solved_of(fit).study.kind, "time"
         )
         fit = replace(fit, predictions=fit.predict(**{axis: options["predict"]}))
     if options.get("posterior") or options.get("prior"):
         prior = {
             n: ends
             for n, ends in (options.get("prior") or {}).items()
-            if n in fit.solved().part.slots
+            if n in solved_of(fit).part.slots
         }
         tree = sample(fit, prior=prior, quiet=True)
         fit = replace(

@@ -105,7 +105,7 @@ class Fit:
         """
         from .predict import predict
 
-        return predict(self.solved(), time=time, position=position, growth_rate=growth_rate)
+        return predict(solved_of(self), time=time, position=position, growth_rate=growth_rate)
 
     def log_likelihood(self, parameters: Mapping[str, Any]) -> "Array":
         """Return the log-likelihood, as a pure JAX function of the free parameters by name.
@@ -115,13 +115,7 @@ class Fit:
         """
         from .sample import log_likelihood
 
-        return log_likelihood(self.solved(), parameters)
-
-    def solved(self) -> "Solved":
-        """Return the state of the inference. It is no public interface."""
-        if self._solved is None:
-            raise InputError(f"No model was fitted here. {' '.join(self.warnings[:1])}")
-        return self._solved
+        return log_likelihood(solved_of(self), parameters)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as strict JSON data."""
@@ -200,6 +194,13 @@ class Calibration:
         from .report import account, findings
 
         return "\n\n".join(filter(None, [account(self.notes, self.warnings), findings(self)]))
+
+
+def solved_of(fit: Fit) -> "Solved":
+    """Return the state of a fit's inference."""
+    if fit._solved is None:
+        raise InputError(f"No model was fitted here. {' '.join(fit.warnings[:1])}")
+    return fit._solved
 
 
 def summarise_posterior(tree: Any) -> dict[str, Any]:

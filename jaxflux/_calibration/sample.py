@@ -17,7 +17,7 @@ from .._inference.priors import Prior, mostly_prior
 from .._json import FORMAT
 from .._status import warn
 from .._tables.headers import unit_of
-from .results import Calibration, Fit
+from .results import Calibration, Fit, solved_of
 from .solved import Solved
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def sample(
         if len(fit.fits) != 1:
             raise InputError(f"The calibration has {len(fit.fits)} fits. Choose one of its `fits`.")
         fit = fit.fits[0]
-    solved = fit.solved()
+    solved = solved_of(fit)
     names = solved.names()
     check_prior(prior, solved.part.slots)
     if not isinstance(draws, Integral) or draws < 10 or not isinstance(seed, Integral) or seed < 0:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from .assemble import rival_name
 from .contest import Contest
-from .results import Fit
+from .results import Fit, solved_of
 
 # A slow start has as many parameters as a limit, so the limit must beat it by only this part of
 # the rise that ends its interval.
@@ -78,7 +78,7 @@ def _judge(contest: Contest, fit: Fit, others: list[Fit]) -> Fit:
 
 def _gaps(contest: Contest, fit: Fit, limit: str) -> dict[str | None, float]:
     """Return how much worse each unlimited rival is, over the rise that ends an interval."""
-    optimum, solved = contest.optimum, fit.solved()
+    optimum, solved = contest.optimum, solved_of(fit)
     if optimum.freedom < 1 and not optimum.objective.known_noise:
         return {}
     rows = slice(None) if limit in contest.share else solved.rows

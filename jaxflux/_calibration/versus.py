@@ -10,7 +10,7 @@ from .._inference.ratios import Interval, fieller, from_intervals
 from .._tables.headers import listed, plain
 from .._tables.numbers import text_of
 from .._tables.table import Table
-from .results import Estimate, Fit
+from .results import Estimate, Fit, solved_of
 from .study import Direct
 
 
@@ -47,8 +47,8 @@ def with_ratios(fits: list[Fit], control: str, directs: dict[str | None, Direct]
                     ends = fieller(estimate.value, spread, other.value, other_spread)
                 ratios[name] = Estimate(estimate.value / other.value, *ends)
         if fit.parameters and base.parameters:
-            own, theirs = fit.solved().part.slots, base.solved().part.slots
-            joint = fit.solved().optimum is base.solved().optimum
+            own, theirs = solved_of(fit).part.slots, solved_of(base).part.slots
+            joint = solved_of(fit).optimum is solved_of(base).optimum
             names = [name for name in own if not (joint and own[name] == theirs[name])]
             ratios |= {name: _ratio(name, fit, base) for name in names}
         return replace(fit, ratios=ratios)
@@ -60,8 +60,8 @@ def _ratio(name: str, fit: Fit, base: Fit) -> Estimate:
     ours, theirs = ((each.parameters | each.derived)[name] for each in (fit, base))
     if ours.value <= 0 or theirs.value <= 0:
         return Estimate(np.nan)
-    slopes = [each.solved().log_slopes(itemgetter(name)) for each in (fit, base)]
-    first, second = (each.solved().optimum.uncertainty for each in (fit, base))
+    slopes = [solved_of(each).log_slopes(itemgetter(name)) for each in (fit, base)]
+    first, second = (solved_of(each).optimum.uncertainty for each in (fit, base))
     apart = first.of(slopes[0]), second.of(slopes[1])
     joint = first.of(slopes[0] - slopes[1]) if first is second else apart[0].plus(apart[1])
     tighten = joint.half_width()[0] / np.hypot(*(spread.half_width()[0] for spread in apart))

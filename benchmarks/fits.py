@@ -1,0 +1,99 @@
+"""Benchmarks of fits and of the command line. Those on the scratch assay need JAXFLUX_DATA."""
+
+import os
+import time
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import integrator_peers as general
+import numpy as np
+import release
+import synthetic
+from measure import CORES, isolated, race, target
+
+import jaxflux as jf
+
+FIX = {"capacity": synthetic.CAPACITY}
+TIMES = np.arange(0.0, 49, 12)
+
+
+def _assay(seeded):
+    if "JAXFLUX_DATA" not in os.environ:
+        raise FileNotFoundError("JAXFLUX_DATA is not set.")
+    return Path(os.environ["JAXFLUX_DATA"], "pc3-scratch", f"CellDensity_{seeded}.csv").resolve()
+
+
+def _fit_race():
+    x, density = synthetic.POSITIONS, synthetic.scratch(TIMES)
+    density = np.abs(density + np.random.default_rng(0).normal(0, 4e-5, density.shape))
+
+    def ours(**options):
+        data = {"time": TIMES, "position": x, "density": density}
+        fit = jf.fit_profiles(**data, model="porous", fix=FIX, intervals=False, **options).fits[0]
+        return np.array([fit.parameters[name].value for name in synthetic.POROUS])
+
+    peer = partial(general.scipy_profile_fit, x, TIMES, density, synthetic.CAPACITY, (1000, 0.02))
+    return race({"jaxflux": ours, "LSODA": peer}, 8), ours(cells=592)
+
+
+def fit(_):
+    """A warm point fit of the porous model to a synthetic scratch assay."""
+    results, converged = isolated(_fit_race)
+    for name, measured in results.items():
+        gap = np.abs(measured.answer / converged - 1).max()
+        print(f"  {name}: {1e3 * measured.warm:.0f} ms, parameters within {gap:.2%}")
+    target("speed over LSODA, one start", results["LSODA"].warm / results["jaxflux"].warm, ">=", 5)
+
+
+def command(_):
+    """`fit profiles --model all` on the scratch assay, with an empty cache and on the next file."""
+    flags = "--density AvgDens --fix capacity=1.7e-3 --model all".split()
+    with release.checkouts() as folders, TemporaryDirectory() as cache:
+        for use, seeded, goal in (("first use", 14, 0.6), ("next file", 20, 0.3)):
+            arguments = "-m", "jaxflux", "fit", "profiles", _assay(seeded), *flags
+            calls = {
+                name: partial(release.python, folder, *arguments, XDG_CACHE_HOME=cache)
+                for name, folder in folders.items()
+            }
+            now, before = (measured.first for measured in race(calls, 0).values())
+            target(f"{use}, {now:.1f} s over the release's {before:.1f}", now / before, "<=", goal)
+
+
+def _posterior_race(path):
+    import emcee
+
+    table, clock = jf.read_table(path), [time.perf_counter()]
+    fit = jf.fit_profiles(table, density="AvgDens", model="porous", fix=FIX).fits[0]
+    clock.append(time.perf_counter())
+    jf.sample(fit, draws=1000)
+    clock.append(time.perf_counter())
+
+    density = table.pivot(index="Time", columns="Position", values="AvgDens")
+    misses = general.profile_misses(density.columns, TIMES, density.to_numpy(), FIX["capacity"])
+    best, rng = (
+        np.log([fit.parameters[n].value for n in synthetic.POROUS]),
+        np.random.default_rng(0),
+    )
+    chains = emcee.EnsembleSampler(8, 2, lambda z: -len(m := misses(z)) / 2 * np.log(m @ m))
+    chains.random_state = np.random.RandomState(0).get_state()
+    clock.append(time.perf_counter())
+    chains.run_mcmc(best + rng.normal(0, [0.05, 0.01], (8, 2)), 300)
+    effective = 8 * 300 / chains.get_autocorr_time(tol=0).max()
+    cold, ours, _, theirs = np.diff([*clock, time.perf_counter()])
+    return cold, ours, theirs * 1000 / effective
+
+
+def posterior(_):
+    """1,000 effective draws for the porous model on the scratch assay. emcee's time is scaled."""
+    cold, ours, theirs = isolated(_posterior_race, _assay(14))
+    target(f"their time, {ours:.2f} s, over the cold fit's", ours / cold, "<=", 1)
+    target("speed over emcee with LSODA", theirs / CORES / ours, ">=", 50)
+
+
+def start(_):
+    """Cold starts of the command line."""
+    wave = "-m jaxflux wave --eps 1 --no-cache".split()
+    calls = {"jax": ("-c", "import jax"), "wave": wave}
+    jax, wave = race({n: partial(release.python, ".", *c) for n, c in calls.items()}, 2).values()
+    target("jaxflux wave over importing JAX", wave.warm / jax.warm, "<=", 5)
