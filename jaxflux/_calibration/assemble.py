@@ -65,7 +65,7 @@ def rival_name(contest: Contest, unlimited: bool, start: str | None) -> str:
             if "flux-limited" in name
             else f"{name} without a limit"
         )
-    return f"{name} with {start}" if start else name
+    return f"{name} with {start.replace(',', ' and ')}" if start else name
 
 
 def aic(solved: Solved) -> float:

@@ -1,6 +1,7 @@
 """One candidate and its rivals, fitted to one group or to several that share parameters."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._inference.tasks import together
 from .candidates import SLOW_STARTS, Candidate
 from .study import Study
 
-# Whether the speed limit is taken away, and which slow start is added.
+# Whether the speed limit is taken away, and which slow starts are added.
 Rival = tuple[bool, str | None]
 
 _NO_LIMIT = 1e9  # Times the typical speed.
@@ -51,11 +52,12 @@ class Contest:
         if noise == "constant":  # The rivals then need not wait for the weights.
             both: list[Task[Any]] = [main, self._search_rivals(sigma, unweighted)]
             self.optimum, _ = yield from together(both)
-            return
-        self.optimum = yield from main
-        yield from self.optimum.reweight(noise)
-        sigma = np.concatenate([part.sigma for part in self.optimum.objective.parts])
-        yield from self._search_rivals(sigma, self.optimum.noise)
+        else:
+            self.optimum = yield from main
+            yield from self.optimum.reweight(noise)
+            sigma = np.concatenate([part.sigma for part in self.optimum.objective.parts])
+            yield from self._search_rivals(sigma, self.optimum.noise)
+        yield from self._search_between(sigma)
 
     def refine(self) -> Task[None]:
         """Move every fit to the next finer grid."""
@@ -72,8 +74,7 @@ class Contest:
         starts = [None, *(name for name in SLOW_STARTS if name in candidate.resting)]
         variants: dict[Rival, Candidate] = {(False, n): candidate.freeing(n) for n in starts if n}
         if limit:
-            scales = next(iter(self.experiments.values())).scales
-            unlimited = candidate.holding(limit, _NO_LIMIT * scales.length / scales.time)
+            unlimited = self._unlimited()
             variants |= {
                 (True, name): unlimited.freeing(name) if name else unlimited for name in starts
             }
@@ -84,6 +85,20 @@ class Contest:
             Optimum.find(each, noise, 1 + all(key), 0.01) for key, each in objectives.items()
         )
         self.rivals = dict(zip(objectives, found, strict=True))
+
+    def _search_between(self, sigma: np.ndarray) -> Task[None]:
+        """If the limit beats both slow starts, try them together: it may mimic a shape between."""
+        beaten = [self.rivals.get((True, name)) for name in SLOW_STARTS]
+        if all(rival and rival.best.cost > self.optimum.best.cost for rival in beaten):
+            both = reduce(Candidate.freeing, SLOW_STARTS, self._unlimited())
+            objective, key = self._objective(both, sigma), (True, ",".join(SLOW_STARTS))
+            if objective.size >= len(objective.axes):
+                self.rivals[key] = yield from Optimum.find(objective, self.optimum.noise, 2, 0.01)
+
+    def _unlimited(self) -> Candidate:
+        scales = next(iter(self.experiments.values())).scales
+        endless = _NO_LIMIT * scales.length / scales.time
+        return self.candidate.holding(str(self.candidate.limit), endless)
 
     def _objective(self, candidate: Candidate, sigma: np.ndarray) -> Objective:
         axes: list[Axis] = []

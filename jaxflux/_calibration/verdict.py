@@ -8,7 +8,7 @@ from .results import Fit, solved_of
 
 # A slow start has as many parameters as a limit, so the limit must beat it by only this part of
 # the rise that ends its interval.
-_MARGIN = 0.75
+_MARGIN = 0.5
 
 _TO_TELL = {
     "fronts": "measure the first hours closely: a limit moves off at full speed, and a slow start "
@@ -82,10 +82,10 @@ def _gaps(contest: Contest, fit: Fit, limit: str) -> dict[str | None, float]:
     if optimum.freedom < 1 and not optimum.objective.known_noise:
         return {}
     rows = slice(None) if limit in contest.share else solved.rows
-    own = (optimum.best.residuals[rows] ** 2).sum()
-    rise = optimum.rise(solved.part.slots[limit], optimum.best.z)
+    own, slot = (optimum.best.residuals[rows] ** 2).sum(), solved.part.slots[limit]
+    full, proven = optimum.rise(slot, optimum.best.z), optimum.uncertainty.proven_rise(slot)
     return {
-        start: ((rival.best.residuals[rows] ** 2).sum() - own) / rise
+        start: ((rival.best.residuals[rows] ** 2).sum() - own) / (proven if start else full)
         for (unlimited, start), rival in contest.rivals.items()
         if unlimited
     }

@@ -6,6 +6,7 @@ it, with Student's `t` on their number. Where wells differ much, this is Student
 wells. Where they do not, it costs little, and it is never narrower than the usual one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -39,12 +40,12 @@ class Spread(NamedTuple):
         """Return half the width of the 95% intervals."""
         return np.sqrt(self.usual + self.excess())
 
-    def excess(self) -> np.ndarray:
-        """Return what the replicates add to the square of that."""
+    def excess(self, chance: Callable[[Any], Any] = excused) -> np.ndarray:
+        """Return what the replicates add to the square of that. `chance` gives `κ`."""
         total = sum((variance for variance, _ in self.between), 0 * self.within)
         weight = sum((variance**2 / freedom for variance, freedom in self.between), 0 * total)
         welch = np.divide(total**2, weight, out=np.ones_like(total), where=weight > 0)
-        return student(welch) ** 2 * np.maximum(total - excused(welch) * self.within, 0)
+        return student(welch) ** 2 * np.maximum(total - chance(welch) * self.within, 0)
 
     def plus(self, other: "Spread") -> "Spread":
         """Return the spread of a sum or difference with independent quantities."""
@@ -131,6 +132,12 @@ class Uncertainty:
     def rises(self) -> np.ndarray:
         """Return the rise in cost at the end of each axis's interval."""
         return self.of(np.eye(len(self.plain))).half_width() ** 2 / np.diag(self.plain)
+
+    def proven_rise(self, index: int) -> float:
+        """Return that for one axis, but excusing a spread that chance gives nine times in ten."""
+        spread = self.of(np.eye(len(self.plain))[index : index + 1])
+        excess = spread.excess(lambda freedom: special.chdtri(freedom, 0.1) / freedom)
+        return float((spread.usual + excess)[0] / self.plain[index, index])
 
     def rise(self, index: int, loose: np.ndarray) -> float:
         """Return that for one axis, where only it and the `loose` ones are free to move."""
