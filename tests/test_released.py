@@ -19,7 +19,7 @@ RELEASED = json.loads((ROOT / "tests" / "released.json").read_text())
 def test_public_names(name, members):
     found = getattr(jf, name)
     if inspect.isclass(found) or inspect.ismodule(found):
-        present = {*dir(found), *getattr(found, "__annotations__", ())}
+        present = {*dir(found), *vars(found), *getattr(found, "__annotations__", ())}
     else:
         present = inspect.signature(found).parameters
         positional = [p.name for p in present.values() if p.kind == p.POSITIONAL_OR_KEYWORD]

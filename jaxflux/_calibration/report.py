@@ -136,6 +136,8 @@ def _ranking(fits: list[Fit]) -> str:
     scores = {fit.model: fit.aic for fit in fits}
     for fit in fits:
         rivals = {name: rival["aic"] for name, rival in fit.rivals.items() if name not in scores}
+        if fit.verdict and not fit.speed_limit:  # A limit that is not shown gets no second place.
+            rivals = {n: aic for n, aic in rivals.items() if not n.startswith(f"{fit.model} with ")}
         best = min(rivals, key=lambda name: rivals[name], default=None)
         if best is not None and rivals[best] < fit.aic - 2:
             scores[best] = rivals[best]

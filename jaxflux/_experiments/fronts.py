@@ -68,11 +68,11 @@ class Fronts(Experiment):
         self._levels.account(found, level)
         fronts = found["front"][:, : len(self._times)]
         course = start[:, None] + self.measure.gearing * xp.where(
-            self._times > 0, fronts - depth[:, None], 0
+            self._times[None] > 0, fronts - depth[:, None], 0
         )
         course = course.reshape(-1, count, len(self._times))
         before, after = (course[:, self._lane, self._stop + side] for side in (0, 1))
-        return before + self._part * (after - before)
+        return before + self._part[None] * (after - before)
 
     def at(self, places: pd.DataFrame) -> Self:
         if places["time"].min() < self.start_time:

@@ -158,7 +158,7 @@ class Profiles(Experiment):
         self._levels.account(found, level)
         u = found["u"].reshape(-1, len(self.starts), *found["u"].shape[1:])
         left, right = (u[:, *self._index, point + side] for side in (0, 1))
-        return namespace(named).asarray(left + part * (right - left))
+        return namespace(named).asarray(left + part[None] * (right - left))
 
 
 def _species(model: Model, rows: pd.DataFrame) -> list[str]:

@@ -21,7 +21,7 @@ class Optimum:
     objective: Objective
     minima: list[Point]
     noise: noises.Noise
-    grid_error: np.ndarray | None = None  # The change in the residuals on a finer grid.
+    finer: Point | None = None  # The best fit's place, on a finer grid.
     uncertainty: Uncertainty = field(init=False, repr=False)  # Once `assess` has run.
 
     @classmethod
@@ -77,14 +77,16 @@ class Optimum:
     @property
     def grid_moves(self) -> np.ndarray:
         """How far a finer grid moves each coordinate."""
-        if self.grid_error is None:
+        if self.finer is None:
             return np.zeros(len(self.best.z))
-        return shift(self.best.jacobian, self.grid_error, self.objective.loose(self.best.z))
+        loose = self.objective.loose(self.best.z)
+        there, here = (shift(p.jacobian, p.residuals, loose) for p in (self.finer, self.best))
+        return there - here
 
     def too_coarse(self) -> bool:
-        """Return whether a finer grid moves a parameter by over 0.1% and 10% of its error."""
+        """Return whether a finer grid moves a parameter by over 0.1% and 5% of its error."""
         errors = np.sqrt(self.level * np.diag(covariance(self.best.jacobian)))
-        return bool((np.abs(self.grid_moves) > np.maximum(0.1 * errors, 1e-3)).any())
+        return bool((np.abs(self.grid_moves) > np.maximum(0.05 * errors, 1e-3)).any())
 
     def rise(self, index: int, z: np.ndarray) -> float:
         """Return the rise in cost that ends an axis's interval. It covers the grid's error."""
@@ -95,7 +97,7 @@ class Optimum:
         """Follow the minima to an objective with other weights or another grid."""
         others = (objective.at(point.z) for point in self.minima[1:])
         self.minima = yield from together([polish(objective, self.best.z, tolerance), *others])
-        self.objective, self.grid_error = objective, None
+        self.objective, self.finer = objective, None
 
     def reweight(self, kind: str) -> Task[None]:
         """Weight the residuals by the noise that the predictions imply, until that settles."""
@@ -107,11 +109,9 @@ class Optimum:
     def try_finer_grid(self) -> Task[None]:
         """Run the best fit on a finer grid, and record what changes."""
         if self.objective.parts[0].experiment.gridded:
-            finer = replace(self.objective, level=self.objective.level + 1)
-            (residuals,) = yield from finer.residuals(self.values)
-            self.grid_error = (
-                residuals - self.best.residuals if np.isfinite(residuals).all() else None
-            )
+            objective = replace(self.objective, level=self.objective.level + 1)
+            finer = yield from objective.at(self.best.z)
+            self.finer = finer if np.isfinite(finer.cost) else None
 
     def assess(self) -> Task[None]:
         """Work out the uncertainty."""

@@ -11,10 +11,11 @@ from . import physics, starts, volumes
 from .loops import step_count
 from .measure import Speed
 from .problem import Problem, Snapshot, lanes, peak
-from .stepping import GROWTH_STEP, ROUGHEST_STEP
+from .stepping import GROWTH_STEP
 
 Faults = dict[Status, Array]
 
+_ROUGHEST_STEP = 0.0021  # Its error estimate.
 _STEEPEST = 0.1  # The rise from one cell to the next, over the peak.
 _SHARPEST_BEND = 0.016  # Likewise the second difference, on a tracked grid.
 _STEEPEST_MOBILITY = 0.0027  # The speed is then off by about three times as much.
@@ -46,7 +47,7 @@ def invalid(problem: Problem) -> Array:
 def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
     """Return the lanes whose profile is too steep for the grid or too quick for the step."""
     t = t + 0 * problem.trace
-    rough = snapshot.step_error > 0.7 * ROUGHEST_STEP
+    rough = snapshot.step_error > _ROUGHEST_STEP
     if snapshot.velocity is not None:
         # The cells next to the front are too small to matter, and a jump leaves ripples in them.
         total = snapshot.total
@@ -72,7 +73,7 @@ def resolution(problem: Problem, snapshot: Snapshot, t: Array) -> Faults:
         # Where the flux carries the upwind density, it is first order. That misplaces a tail too.
         fall, share = rise / (at_face[i] + problem.trace), at_face[i] / top
         added = fall / 2 - (doubled - spread) / jnp.abs(once[i])
-        matters = (rise > 0.003 * top) | (
+        matters = ((rise > 0.003 * top) & (share > 0.05)) | (
             (share > 1e-6) & (share < 0.01) & (not problem.plan.sharp)
         )
         rough |= lanes(matters & (added > 0.004) & (fall < 1))

@@ -1,5 +1,7 @@
 """The model's formulas, guarded at zero, and the scales that follow from them."""
 
+from collections.abc import Iterable
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -53,9 +55,18 @@ def source(problem: Problem, u: Fields, x: Array, t: Array) -> Fields:
     alone = problem.species_count == 1
     floor = problem.trace * (1 if alone else faintness(problem.trace) ** 0.8)
     negligible = floor * faintness(floor) ** -0.5 / problem.plan.times[-1]
-    made = evaluate(
-        problem.model, "reaction", tuple(jnp.where(c > floor, c, floor) for c in u), x=x, t=t
-    )
+
+    def reaction(u: Iterable[Array]) -> Fields:
+        raised = tuple(jnp.where(own > floor, own, floor) for own in u)
+        return evaluate(problem.model, "reaction", raised, x=x, t=t)
+
+    made = reaction(u)
+    if not alone:
+        # Where one species dips below zero among others, only its own terms can bring it back.
+        # So there the reaction is continued past zero, by reflection.
+        occupied = sum(u) > 0
+        mirrored = reaction(jnp.where(occupied & (own < 0), -own, own) for own in u)
+        made = tuple(2 * rate - other for rate, other in zip(made, mirrored, strict=True))
 
     def net(own: Array, rate: Array) -> Array:
         linear = jnp.where((own < 0) & (rate > 0), 0, rate * (1 / floor)) * own if alone else 0

@@ -55,6 +55,7 @@ class Plan:
     origin: Array
     dt: Array  # The longest step.
     rtol: Array  # Infinite for fixed steps.
+    roughest: Array  # A fixed step whose error estimate is larger has failed.
     front_level: Array
     patience: Array  # How many attempts a lane may take, beyond what the longest steps need.
     scheme: str = _static()

@@ -16,7 +16,6 @@ from .problem import Fields, Plan, Problem
 from .rosenbrock import Step
 
 GROWTH_STEP = 0.25  # In growth times. It leaves an error of 0.04% in a pulled front's speed.
-ROUGHEST_STEP = 0.003  # With a fixed dt, a step whose error estimate is larger has failed.
 _MAX_REJECTIONS = 30  # In a row.
 _UNDERSHOOT = 1e-4  # How far below zero a step may take a density, as a part of the peak.
 
@@ -152,7 +151,7 @@ def try_step(
 def _control(plan: Plan, state: State, h: Array, found: Assessment) -> tuple[Array, Array]:
     """Return whether a step is accepted, and the length to try next."""
     fixed = jnp.isinf(plan.rtol)
-    excess = found.error / jnp.where(fixed, ROUGHEST_STEP, plan.rtol)
+    excess = found.error / jnp.where(fixed, plan.roughest, plan.rtol)
     if found.tail_error is not None:
         excess = jnp.maximum(excess, found.tail_error / jnp.minimum(200 * plan.rtol, 0.1))
     # As a source first fills an empty domain, the relative error is large for any step.

@@ -143,7 +143,7 @@ def _depths(problem: Problem, extent: Array) -> Array:
 
     Beyond one wave width from the front the cells grow geometrically, so those near it keep their
     size however far it has gone. Within that width they shrink toward the front, where a profile
-    close to a jump is steepest. If the origin has a condition, they shrink toward that too.
+    close to a jump is steepest. If the origin has a condition, they come to shrink toward that too.
     """
     plan, late = problem.plan, problem.plan.times[-1] + 0 * problem.trace
     reaction = physics.rate(problem, late) * extent**2
@@ -151,7 +151,9 @@ def _depths(problem: Problem, extent: Array) -> Array:
     stretch = 2 + reaction / jnp.where(spread > 0, spread, 1)  # 2 + (extent / wave width)²
     growth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(stretch)))) - 1
     part = 1 - jnp.arange(plan.cells + 1, dtype=extent.dtype)[:, None] / plan.cells
-    spacing = part**2 * (1 if problem.boundary(0, 0) is None else 2.8 - 1.8 * part)
+    spacing = part**2
+    if problem.boundary(0, 0) is not None:
+        spacing *= 1 + 1.8 * (1 - 2 / stretch) * (1 - part)
     return _compound(spacing * stored(growth)) * stored(extent / _compound(growth))
 
 

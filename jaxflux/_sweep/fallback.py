@@ -23,9 +23,8 @@ def retry(
     hopeless, doubtful = [], [Status.JUMP, Status.TOO_FAST]
     if spare == "implicit":
         hopeless = [Status.UNTRACKED] + [Status.BOUNDARY] * (not call.judge_speed)
-        doubtful = [Status.UNDER_RESOLVED] * (
-            "left" in call.options
-        )  # Few cells lie near a source.
+        # Tracked cells do not suit every source.
+        doubtful = [Status.UNDER_RESOLVED, Status.NOT_CONVERGED] * ("left" in call.options)
     unsuited = hopeless + doubtful
     known = peek(fields["status"])
     unknown_start = is_traced(problem.inputs.initial)

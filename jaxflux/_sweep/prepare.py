@@ -96,7 +96,7 @@ def prepare(
         keep=call.keep,
         sharp=traits.sharp,
         upwind=_may_advect(model, scheme, options),
-        limits_tail=traits.limits_tail and scheme == "implicit",
+        limits_tail=traits.limits_tail,
         judge_speed=call.judge_speed,
         reversible=False,
     )
@@ -110,7 +110,8 @@ def prepare(
 def refined(plan: Plan) -> Plan:
     """Return the plan at twice the resolution in space and in time."""
     dt: Any = np.minimum(plan.dt, plan.durations.max()) if plan.scheme == "paper" else plan.dt
-    return replace(plan, cells=2 * plan.cells, dt=dt / 2, rtol=plan.rtol / 8)
+    roughest = plan.roughest / (4 if plan.keep == "samples" else 1)
+    return replace(plan, cells=2 * plan.cells, dt=dt / 2, rtol=plan.rtol / 8, roughest=roughest)
 
 
 def _may_advect(model: Model, scheme: str, options: dict[str, Any]) -> bool:

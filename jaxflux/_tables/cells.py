@@ -111,8 +111,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if sum(delimiter in line for line in sample) > len(sample) / 2 and score(delimiter)[0] > 0:
             return delimiter
     pairs = [line for line in sample if re.fullmatch(r"\s*-?\d+,\d+([eE][-+]?\d+)?\s*", line)]
-    if len(pairs) > len(sample) / 2 and not any(
-        "." in line for line in sample if line[:1].isdigit()
+    singles = sum(bool(re.fullmatch(r"\s*-?\d+\s*", line)) for line in sample)
+    if (
+        pairs
+        and len(pairs) + singles > len(sample) / 2
+        and not any("." in line for line in sample if line[:1].isdigit())
     ):
         headers = [line for line in lines[: lines.index(pairs[0])] if re.search(r"[^\W\d]", line)]
         if not headers and decimal is None:

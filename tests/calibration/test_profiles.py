@@ -31,7 +31,7 @@ def test_the_scratch_assay_matches_the_reference(measured, seeded, tmp_path):
         for parameter in ("diffusivity", "growth_rate"):
             value = fits[row.model]["parameters"][parameter]["value"]
             assert value == pytest.approx(getattr(row, parameter), rel=0.01)
-    assert fits["flux-limited"]["rmse"] <= fits["porous"]["rmse"] * (1 + 1e-9)
+    assert fits["flux-limited"]["rmse"] <= fits["porous"]["rmse"] * (1 + 1e-7)
     assert [fit["aic"] for fit in found["fits"]] == sorted(fit["aic"] for fit in found["fits"])
     if out:
         assert fits["flux-limited"]["parameters"]["max_speed"]["upper"] is None

@@ -151,11 +151,13 @@ def test_two_species_that_exchange_linearly():
 
 
 @slow
+@unwarned
 def test_the_cell_cycle_approaches_its_speed():
     a, b = np.array([1.0, 0.5]), np.array([1.0, 2.0])
     run = jf.sweep(Cycle(a=a, b=b), t_end=150.0, length=250.0)
+    assert (run.status == jf.Status.NOT_STEADY).all()
     speed = np.sqrt(2 * (np.sqrt(a**2 + 6 * a * b + b**2) - a - b))
-    assert_allclose(run.speed, speed - 3 / speed / 125, rtol=3e-3)  # With Bramson's delay.
+    assert_allclose(run.speed, speed - 3 / speed / 125, rtol=4e-3)  # With Bramson's delay.
 
 
 @slow

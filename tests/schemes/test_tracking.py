@@ -28,7 +28,7 @@ def test_speed_never_exceeds_1():
 
 def test_second_order_in_space_and_an_honest_error_estimate():
     eps = np.array([0.2, 1])
-    coarse, fine = jf.sweep(eps, cells=40, estimate_error=True), jf.sweep(eps)
+    coarse, fine = jf.sweep(eps, cells=40, rtol=1e-5, estimate_error=True), jf.sweep(eps, rtol=1e-5)
     errors = [np.abs(run.speed - WAVE.speed[eps].to_numpy()) for run in (coarse, fine)]
     assert (order(*errors) > 1.9).all()
     assert_allclose(coarse.speed_error, errors[0], rtol=0.1)

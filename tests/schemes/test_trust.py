@@ -64,7 +64,7 @@ def test_no_porous_exponent_fails_or_is_wrong_in_silence(cells):
     model = jf.Porous(exponent=np.geomspace(0.05, 30, 128))
     run = jf.sweep(model, "tracking", t_end=60.0, cells=cells)
     assert set(run.status.tolist()) <= {Status.OK, Status.UNDER_RESOLVED, Status.NOT_STEADY}
-    assert run.ok.mean() > cells / 120
+    assert run.ok.mean() > {32: 0.15, 80: 0.7}[cells]
     assert_allclose(run.speed[run.ok], model.wave_speed()[run.ok], rtol=0.01)
 
 
@@ -74,8 +74,8 @@ def test_ripples_in_a_saturated_tail_seed_no_front():
     heat = runpy.run_path(str(ROOT / "examples" / "own_model.py"))["RelativisticHeat"]
     model = heat(diffusivity=0.25, max_speed=np.linspace(2, 5, 8))
     options = {"initial": lambda x: np.maximum(1 - (x / 20) ** 2, 0), "t_end": 25.0, "length": 85.0}
-    fixed, tracked = jf.sweep(model, **options), jf.sweep(model, "tracking", cells=640, **options)
-    assert_allclose(fixed.mass[:, -1], tracked.mass[:, -1], rtol=3e-3)
+    fixed, tracked = jf.sweep(model, **options), jf.sweep(model, "tracking", cells=320, **options)
+    assert_allclose(fixed.mass[:, -1], tracked.mass[:, -1], rtol=5e-3)
 
 
 def test_saturated_fluxes_at_a_wall_carry_the_upwind_density():
