@@ -133,6 +133,8 @@ def _priors(solved: Solved, given: Ranges) -> list[Prior]:
         logarithmic = low > 0 and (axis.power != 0 or axis.name in given)
         if axis.name not in given and logarithmic and is_loose and axis.power == 1:
             low, high = min(low, value / 10), max(high, value * 10)
+        if axis.name not in given and logarithmic:  # Round numbers are easier to report.
+            low, high = (float(f"{end:.1g}") for end in (low, high))
         priors.append(Prior(float(low), float(high), logarithmic))
     return priors
 

@@ -12,6 +12,7 @@ from .numbers import looks_numeric
 from .workbook import Rows, read_workbook, refuse_long
 
 MAX_BYTES = 20 * 10**6
+_STRAY = re.compile("[\udc80-\udcff]+")  # Bytes that are not UTF-8.
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,7 +69,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
             raise InputError(
                 f"It cannot be read as {encoding} ({error}). Give --encoding."
             ) from None
-        text = content.decode("cp1252", errors="replace")
+        text = _STRAY.sub(_as_windows, content.decode("utf-8", "surrogateescape"))
         notes.append(
             "The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, "
             "give --encoding."
@@ -76,6 +77,10 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     if re.search(r"[\x00-\x08]", text.rstrip("\x00")):
         raise InputError("It is not a text table. Save it as CSV or xlsx.")
     return text, notes
+
+
+def _as_windows(stray: re.Match) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _split(lines: list[str], delimiter: str) -> Rows:

@@ -71,6 +71,14 @@ def words(header: Any) -> list[str]:
     return re.findall(r"[^\W\d_]+", name.lower())
 
 
+def lookalikes(labels: Sequence[Any]) -> list[Any]:
+    """Return labels that differ only in case, spacing, a full stop or the form of their letters."""
+    alike: dict[str, list[Any]] = {}
+    for label in labels:
+        alike.setdefault(plain(label).replace(" ", "").rstrip("."), []).append(label)
+    return next((each for each in alike.values() if len(each) > 1), [])
+
+
 def plain(text: Any) -> str:
     """Return a text without what people vary freely: case, width and spacing."""
     text = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", str(text))).strip().casefold()

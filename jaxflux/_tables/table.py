@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .headers import listed, lookalikes
 from .numbers import text_of
 from .workbook import refuse_long
 
@@ -93,6 +94,12 @@ class Table:
         """Close the account with the units, and each group's replicates and times."""
         units = "; ".join(f"{role} in {unit}" for role, unit in self.units.items())
         self.notes.append(f"Units: {units.removesuffix('.') or 'none are named'}.")
+        for role in self.rows.columns.intersection(["group", "replicate"]):
+            if alike := lookalikes(self.rows[role].unique()):
+                self.warnings.append(
+                    f"The {role}s {listed(alike, 'and')} are kept apart, but look alike. If they "
+                    "are one, spell them alike."
+                )
         for label, rows in self.groups():
             counts = (
                 [_counted(rows["replicate"].nunique(), "replicate")] if "replicate" in rows else []

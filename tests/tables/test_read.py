@@ -35,6 +35,7 @@ def fronts(data, **named):
     "content",
     [
         *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        b"# \xe9\n" + CLEAN.encode(),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
@@ -94,6 +95,12 @@ def test_dropped_rows_and_chosen_columns_are_told(read):
 def test_what_is_ambiguous_or_broken_is_named(read, content, cause):
     with pytest.raises(jf.InputError, match=cause):
         fronts(read(content))
+
+
+@pytest.mark.parametrize("slip", ["Café", "café.", "cafe\u0301", "\uff43afé"])
+def test_labels_that_look_alike_are_named(read, slip):
+    table = fronts(read(f"group,t,x\ncafé,1,2\n{slip},2,3\ncafé,3,4\n"))
+    assert "look alike" in table.warnings[0]
 
 
 def test_flags_settle_what_is_ambiguous(read):
