@@ -161,7 +161,7 @@ def hunt(families, seed, report=lambda outcomes: None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", type=int, default=60)
+    parser.add_argument("--families", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)

@@ -58,10 +58,9 @@ def test_stored_results_are_known_as_ours_and_keep_their_layout(stored):
         atol=0.02,
     )
     assert pd.read_csv("sweep.csv").columns.tolist() == table.columns.tolist()
-    assert (
-        "other settings (eps"
-        not in cli(*"simulate --eps 1 --cells 20 --out simulate.csv".split(), code=2).stderr
-    )
+    before = pd.read_csv("simulate.csv")
+    cli(*"simulate --eps 1 --cells 16 --times 0 15 --out simulate.csv".split())
+    pd.testing.assert_frame_equal(pd.read_csv("simulate.csv"), before, atol=0.02)
 
 
 def test_a_stored_fit_is_known_as_ours_and_keeps_its_keys(stored):

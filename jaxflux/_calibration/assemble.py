@@ -195,15 +195,11 @@ def _own_estimates(fit: Fit, solved: Solved) -> Task[None]:
             part.sigma[codes == i],
         )
         start = guesses[i] if np.abs(guesses[i] - z).max() < 1 else z
-        return (
-            yield from descend(
-                Objective(axes, [own], optimum.objective.level), start, tolerance=1e-3
-            )
-        ).z
+        objective = Objective(axes, [own], optimum.objective.level)
+        return (yield from descend(objective, start, tolerance=1e-3)).z
 
-    for label, own in zip(
-        labels, (yield from together(map(alone, range(len(labels))))), strict=True
-    ):
+    found = yield from together(map(alone, range(len(labels))))
+    for label, own in zip(labels, found, strict=True):
         inside = (np.abs(own - bounds) > 1e-5).all(axis=0)
         fit.replicates[label] = {
             a.name: float(a.value(at)) if ok else np.nan

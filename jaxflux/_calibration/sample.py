@@ -144,12 +144,12 @@ def _draw(
 ) -> Task[importance.Sample]:
     optimum, likelihood = solved.optimum, Likelihood.of(solved.optimum)
 
+    def values(shares: np.ndarray) -> np.ndarray:
+        return np.column_stack([p.value(own) for p, own in zip(priors, shares.T, strict=True)])
+
     def at(shares: np.ndarray) -> Task[np.ndarray]:
-        values = np.column_stack(
-            [prior.value(column) for prior, column in zip(priors, shares.T, strict=True)]
-        )
         found = []
-        for batch in np.array_split(values, len(values) * len(optimum.misses) // 10**6 + 1):
+        for batch in np.array_split(values(shares), len(shares) * len(optimum.misses) // 10**6 + 1):
             found.append((yield from likelihood(batch)) if len(batch) else np.zeros(0))
         return np.concatenate(found)
 
@@ -165,13 +165,8 @@ def _draw(
                 p for p, height in zip(profile.points, profile.heights, strict=True) if height < 1.5
             ]
     centres = np.array([centre(point.z) for point in points if np.isfinite(point.cost)])
-    shapes = []
-    for place in centres:
-        shares = np.vstack([place, place + 1e-7 * np.eye(len(place))])
-        values = np.column_stack(
-            [prior.value(column) for prior, column in zip(priors, shares.T, strict=True)]
-        )
-        shapes.append(_shape(likelihood, values, optimum.level))
+    nudges = np.vstack([np.zeros(len(priors)), 1e-7 * np.eye(len(priors))])
+    shapes = [_shape(likelihood, values(place + nudges), optimum.level) for place in centres]
     weights = np.append(len(centres) / 2, np.ones(len(centres) - 1))
     mixture = importance.Mixture(
         weights / weights.sum(), centres, np.array((yield from tasks.together(shapes)))

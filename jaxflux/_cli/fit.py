@@ -10,6 +10,7 @@ import click
 
 from .._errors import InputError, TrustWarning
 from . import fit_options as flags
+from . import inputs
 from . import options as shared
 from .output import inform, print_json, stages
 from .runtime import computing_on
@@ -70,7 +71,7 @@ def fronts(**arguments: Any) -> None:
     """
     from .._tables.fronts import front_table
 
-    first_width = shared.assignments(arguments["fix"], "--fix").get("step_at")
+    first_width = inputs.assignments(arguments["fix"], "--fix").get("step_at")
     _run("fronts", front_table, first_width=first_width, **arguments)
 
 
@@ -134,7 +135,7 @@ def _run(
 
     options = {name: arguments.pop(name) for name in _FITTING if name in arguments}
     options |= {
-        "fix": shared.assignments(arguments.pop("fix"), "--fix"),
+        "fix": inputs.assignments(arguments.pop("fix"), "--fix"),
         "prior": _priors(arguments.pop("prior")),
     }
     ends = {side: text for side in ("left", "right") if (text := arguments.pop(side, None))}
@@ -161,7 +162,7 @@ def _run(
             model=_models(model),
             progress=progress,
             **options,
-            **shared.library_options(ends)[0],
+            **inputs.library_options(ends)[0],
         )
     if as_json:
         print_json(calibration.to_dict())
@@ -184,7 +185,7 @@ def _models(names: tuple[str, ...]) -> list[Any]:
     spelt = (
         each for name in names or ["flux-limited"] for each in (MODELS if name == "all" else [name])
     )
-    return list(map(shared.model_class, dict.fromkeys(spelt)))
+    return list(map(inputs.model_class, dict.fromkeys(spelt)))
 
 
 def _priors(texts: tuple[str, ...]) -> dict[str, tuple[float, float]]:

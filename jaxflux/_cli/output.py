@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,7 +20,7 @@ def print_json(content: dict[str, Any]) -> None:
     click.echo(dumps({"format": FORMAT} | content))
 
 
-def print_table(columns: dict[str, Iterable[Any]], title: str = "", digits: int = 6) -> None:
+def print_table(columns: Mapping[str, Iterable[Any]], title: str = "", digits: int = 6) -> None:
     """Print columns in full width, and of a long table only its two ends."""
 
     def text(cell: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from .._errors import InputError
+from . import inputs
 from . import options as shared
 from .output import inform, print_json, print_table, progress_bar
 from .runtime import computing
@@ -55,19 +56,19 @@ def simulate(
         shared.check_figure(path)
     if animation:
         shared.check_figure(animation, (".gif",))
-    values = shared.assignments(assigned + ((f"eps={eps}",) if eps is not None else ()), "--set")
+    values = inputs.assignments(assigned + ((f"eps={eps}",) if eps is not None else ()), "--set")
     if not values and not model:
         raise InputError("There is nothing to simulate. Give --eps, or --model and --set.")
 
     from .._status import Status
     from .._sweep import api
 
-    options, record = shared.library_options(flags)
-    subject, options = shared.build_subject(
-        shared.model_class(model or "flux-limited", growth), values, options
+    options, record = inputs.library_options(flags)
+    subject, options = inputs.build_subject(
+        inputs.model_class(model or "flux-limited", growth), values, options
     )
     problem, _ = api.build_problem(subject, scheme, "profiles", options)  # type: ignore[arg-type]
-    settings = {"command": "simulate", **shared.describe_model(model, growth, values), **record}
+    settings = {"command": "simulate", **inputs.describe_model(model, growth, values), **record}
     settings |= api.resolved(problem)
     if scheme is None:  # The run may yet choose another, with other defaults.
         settings |= {"scheme": None, "cells": record.get("cells")}
@@ -77,35 +78,13 @@ def simulate(
         results.check_target(out, settings, force)
     with progress_bar("Simulating"):
         solution = api.simulate(subject, scheme, **options)
-    fields, status = solution.arrays(), Status(int(solution.status)).name.lower()
+    status = Status(int(solution.status)).name.lower()
 
     if as_json:
-        print_json(
-            {
-                "settings": settings,
-                "scheme": solution.scheme,
-                "species": solution.species,
-                **fields,
-                "status": status,
-                "ok": solution.ok,
-            }
-        )
+        about = {"settings": settings, "scheme": solution.scheme, "species": solution.species}
+        print_json(about | solution.arrays() | {"status": status, "ok": solution.ok})
     else:
-        stride = slice(None, None, -(-len(fields["t"]) // 16) if len(fields["t"]) > 30 else 1)
-        columns = {name: fields[name] for name in ("t", "front")}
-        for name, own in {f" {n}": solution[n] for n in solution.species}.items() or {
-            "": solution
-        }.items():
-            columns |= {
-                f"mass{name}": own.arrays()["mass"],
-                f"peak{name}": own.arrays()["u"].max(axis=1),
-            }
-        print_table({name: values[stride] for name, values in columns.items()})
-        error = f" ± {fields['speed_error']:.1e}" if "speed_error" in fields else ""
-        speed = (
-            f"{fields['speed']:.6g}{error}" if fields["steady"] else "not that of one steady front"
-        )
-        click.echo(f"\nScheme: {solution.scheme}.  Status: {status}.  Speed: {speed}.")
+        _report(solution, status)
     if out:
         data = solution.to_xarray()
         table = data[["u", "front", "mass"]].to_dataframe(data["u"].dims).reset_index()
@@ -117,6 +96,19 @@ def simulate(
         _draw(solution, figures, animation)
     for path in filter(None, [out, *figures.values(), animation]):
         inform(f"Wrote {path}.")
+
+
+def _report(solution: Any, status: str) -> None:
+    fields = solution.arrays()
+    columns = {name: fields[name] for name in ("t", "front")}
+    parts = {f" {name}": solution[name].arrays() for name in solution.species} or {"": fields}
+    for name, own in parts.items():
+        columns |= {f"mass{name}": own["mass"], f"peak{name}": own["u"].max(axis=1)}
+    stride = -(-len(fields["t"]) // 16) if len(fields["t"]) > 30 else 1
+    print_table({name: values[::stride] for name, values in columns.items()})
+    error = f" ± {fields['speed_error']:.1e}" if "speed_error" in fields else ""
+    speed = f"{fields['speed']:.6g}{error}" if fields["steady"] else "not that of one steady front"
+    click.echo(f"\nScheme: {solution.scheme}.  Status: {status}.  Speed: {speed}.")
 
 
 def _draw(solution: Any, figures: dict[str, Path], movie: Path | None) -> None:

@@ -5,15 +5,20 @@ import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._errors import InputError, TrustWarning
+from . import inputs
 from . import options as shared
 from .output import inform, print_json, print_table, progress_bar
 from .runtime import computing
 
+if TYPE_CHECKING:
+    from numpy import ndarray
+
+Arrays = dict[str, "ndarray"]
 _MAX_MEMBERS = 10**7
 NUMERICS = 2  # Raised when a change of method moves the results. Blocks that name none have 1.
 
@@ -81,15 +86,15 @@ def sweep(
 
     ranges = [("eps", *eps_log)] if eps_log else []
     varied = _varied(eps, vary, [*ranges, *vary_log])
-    values = shared.assignments(assigned, "--set")
-    kind = shared.model_class(model or "flux-limited", growth)
-    options, record = shared.library_options(flags)
+    values = inputs.assignments(assigned, "--set")
+    kind = inputs.model_class(model or "flux-limited", growth)
+    options, record = inputs.library_options(flags)
     for name in varied.keys() & {*values, *options}:
         raise InputError(f"{name} is both set and varied.")
     keep = keep or ("final" if out and out.suffix.lower() == ".nc" else "front")
 
     def case(members: slice) -> tuple[Any, dict[str, Any]]:
-        return shared.build_subject(
+        return inputs.build_subject(
             kind, values | {n: v[members] for n, v in varied.items()}, options
         )
 
@@ -97,14 +102,14 @@ def sweep(
     problem, (count,) = api.build_problem(subject, scheme, keep, all_options)  # type: ignore[arg-type]
     settings = {
         "command": "sweep",
-        **shared.describe_model(model, growth, values),
+        **inputs.describe_model(model, growth, values),
         **record,
         "keep": keep,
     }
     settings |= api.resolved(problem)
-    settings["varied"] = {name: shared.fingerprint(v.tobytes()) for name, v in varied.items()}
+    settings["varied"] = {name: inputs.fingerprint(v.tobytes()) for name, v in varied.items()}
 
-    def compute(members: slice, progress: Callable) -> dict[str, Any]:
+    def compute(members: slice, progress: Callable) -> Arrays:
         subject, options = case(members)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TrustWarning)  # One warning for all blocks, below.
@@ -120,27 +125,8 @@ def sweep(
         keeper = checkpoint(out, settings, block_size(), force)
     with keeper as store:
         fields = _in_blocks(compute, count, store.size if store else block_size(), store)
-        columns = varied | {
-            n: fields[n] for n in ("speed", "speed_error", "threshold_speed") if n in fields
-        }
-        if "front" in fields:
-            masses = fields["mass"][:, -1].reshape(count, -1).T
-            names = [f"final_mass_{name}" for name in kind.species] or ["final_mass"]
-            columns |= {
-                "final_front": fields["front"][:, -1],
-                **dict(zip(names, masses, strict=True)),
-            }
-        columns["status"] = np.array([status.name.lower() for status in sorted(Status)])[
-            fields["status"]
-        ]
-        numerics = fields.pop("numerics")
-        if problem.plan.scheme != "paper" and (numerics != NUMERICS).any():
-            fields["numerics"] = columns["numerics"] = numerics
-            inform(
-                f"Warning: {(numerics != NUMERICS).sum()} members were computed by an earlier time "
-                "stepper, and differ within its error. The column numerics marks them. For one "
-                "method throughout, run the sweep again."
-            )
+        _keep_numerics_if_mixed(fields, problem.plan.scheme)
+        columns = varied | _columns(fields, kind.species)
         if out:
             import pandas as pd
 
@@ -159,7 +145,34 @@ def sweep(
         inform(f"Wrote {out}.")
 
 
-def _varied(eps: tuple[float, ...], lists: tuple[str, ...], ranges: list[tuple]) -> dict[str, Any]:
+def _keep_numerics_if_mixed(fields: Arrays, scheme: str) -> None:
+    older = int((fields["numerics"] != NUMERICS).sum())
+    if scheme == "paper" or not older:
+        del fields["numerics"]
+        return
+    inform(
+        f"Warning: {older} members were computed by an earlier time stepper, and differ within "
+        "its error. The column numerics marks them. For one method throughout, run the sweep again."
+    )
+
+
+def _columns(fields: Arrays, species: tuple[str, ...]) -> Arrays:
+    """Return what a table shows of each member."""
+    import numpy as np
+
+    from .._status import Status
+
+    speeds = ["speed", "speed_error", "threshold_speed"]
+    columns = {name: fields[name] for name in speeds if name in fields}
+    if "front" in fields:
+        names = [f"final_mass_{name}" for name in species] or ["final_mass"]
+        columns["final_front"] = fields["front"][:, -1]
+        columns |= dict(zip(names, fields["mass"][:, -1].reshape(-1, len(names)).T, strict=True))
+    columns["status"] = np.array([each.name.lower() for each in sorted(Status)])[fields["status"]]
+    return columns | ({"numerics": fields["numerics"]} if "numerics" in fields else {})
+
+
+def _varied(eps: tuple[float, ...], lists: tuple[str, ...], ranges: list[tuple]) -> Arrays:
     """Return the value of each varied parameter for each member."""
     import numpy as np
 
@@ -167,7 +180,7 @@ def _varied(eps: tuple[float, ...], lists: tuple[str, ...], ranges: list[tuple])
     for entry in lists:
         name, _, items = entry.partition("=")
         numbers = [
-            shared.assignments((f"{name}={item}",), "--vary").popitem() for item in items.split(",")
+            inputs.assignments((f"{name}={item}",), "--vary").popitem() for item in items.split(",")
         ]
         axes.append((numbers[0][0], [value for _, value in numbers]))
     for name, first, last, count in ranges:
@@ -186,13 +199,13 @@ def _varied(eps: tuple[float, ...], lists: tuple[str, ...], ranges: list[tuple])
     return {name: grid.ravel() for name, grid in zip(dict(axes), grids, strict=True)}
 
 
-def _in_blocks(compute: Callable, count: int, size: int, store: Any) -> dict[str, Any]:
+def _in_blocks(compute: Callable, count: int, size: int, store: Any) -> Arrays:
     """Return the fields of all members. Blocks come from `store` if it has them, and go to it."""
     import numpy as np
 
     from .._sweep.fallback import resample
 
-    fields: dict[str, Any] = {}
+    fields: Arrays = {}
     resumed = 0
     with progress_bar("Sweeping", count) as update:
         for start in range(0, count, size):

@@ -36,9 +36,8 @@ class Gradient(Experiment):
         mean = rows.groupby("position")["density"].mean()
         if len(mean) < 4:
             raise InputError(f"A gradient needs four or more positions, not {len(mean)}.")
-        if np.argmax(mean.rolling(3, center=True, min_periods=1).mean()) > len(
-            mean
-        ) / 4 or not np.ptp(mean):
+        summit = np.argmax(mean.rolling(3, center=True, min_periods=1).mean())
+        if summit > len(mean) / 4 or not np.ptp(mean):
             raise InputError(
                 "The density does not fall from the first position. Give distances from the source."
             )

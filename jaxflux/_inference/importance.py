@@ -116,15 +116,10 @@ def sample(
         if not found.effective_size < wanted or tried >= max(MOST_DRAWS, 20 * wanted):
             return found
         # While few draws count, flatter weights show the way without collapsing onto those.
-        power = 1.0
-        while (
-            Sample(
-                points, weights := special.softmax(power * (logarithms - np.log(proposal)))
-            ).effective_size
-            < 30
-            and power > 1e-6
-        ):
-            power /= 2
+        for power in 0.5 ** np.arange(21):
+            weights = special.softmax(power * (logarithms - np.log(proposal)))
+            if Sample(points, weights).effective_size >= 30:
+                break
         for _ in range(3):
             mixture = mixture.refitted(points, weights)
         count = int(np.clip(tried * (wanted / found.effective_size - 1), 256, tried))

@@ -115,13 +115,8 @@ class Objective:
 
     def values(self, zs: np.ndarray) -> np.ndarray:
         """Return the parameters at a batch of places."""
-        return (
-            np.array([axis.value(zs[:, i]) for i, axis in enumerate(self.axes)])
-            .reshape(-1, len(zs))
-            .T
-            if self.axes
-            else zs
-        )
+        columns = [axis.value(zs[:, i]) for i, axis in enumerate(self.axes)]
+        return np.column_stack(columns) if columns else zs
 
     def named(self, part: Part, values: Values) -> Named:
         """Return all of a part's parameters, given a batch of the free ones."""

@@ -83,9 +83,8 @@ def _unread(tree: Any, shapes: tuple) -> tuple[str, ...]:
     def both(values: list[Array], u: Array) -> Any:
         trial = jax.tree.map(jnp.asarray, model).replace(**dict(zip(own, values, strict=True)))
         state = (u,) * max(len(kind.species), 1)
-        return evaluate(trial, "flux", state, state, x=u, t=u), evaluate(
-            trial, "reaction", state, x=u, t=u
-        )
+        flux = evaluate(trial, "flux", state, state, x=u, t=u)
+        return flux, evaluate(trial, "reaction", state, x=u, t=u)
 
     cure = "If a parameter is an array and not a batch, declare it with jaxflux.array_field()."
     try:

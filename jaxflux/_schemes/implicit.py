@@ -4,9 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import clock, rosenbrock, starts, stepping, volumes
+from .attempts import Attempt, Values
 from .problem import Fields, Problem, Snapshot
 from .rosenbrock import Step, System, Unknowns
-from .stepping import Attempt, State, Values
+from .stepping import State
 from .tridiagonal import solver
 
 

@@ -7,8 +7,9 @@ from jax import Array, lax
 from .._jax.kernel import as_kernel, sum_rows
 from .._status import Status
 from . import implicit, physics, stepping
+from .attempts import Values
 from .problem import Problem, Snapshot
-from .stepping import State, Values
+from .stepping import State
 
 
 def solve(problem: Problem, failure: Array) -> tuple[Snapshot, Array]:

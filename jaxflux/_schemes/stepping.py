@@ -8,42 +8,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._jax.kernel import reduce_rows, sum_rows
+from .._jax.kernel import sum_rows
 from .._status import Status
-from . import clock, physics, volumes
+from . import clock
+from .attempts import Assessment, Attempt, Values, assess
 from .loops import repeat
-from .problem import Fields, Plan, Problem
+from .problem import Plan, Problem
 from .rosenbrock import Step
 
 GROWTH_STEP = 0.25  # In growth times. It leaves an error of 0.04% in a pulled front's speed.
 _MAX_REJECTIONS = 30  # In a row.
-_UNDERSHOOT = 1e-4  # How far below zero a step may take a density, as a part of the peak.
-
-
-class Values(NamedTuple):
-    """The solution at one time."""
-
-    mass: Fields
-    depths: Any = None  # When tracking, each face's distance from the front.
-
-
-class Attempt(NamedTuple):
-    """A step that a scheme proposes."""
-
-    step: Step  # Of `Values`.
-    cells: volumes.Cells  # At its end.
-    error: Fields  # In the densities.
-    front_error: Any = None  # Relative, like theirs over the peak.
-
-
-class Assessment(NamedTuple):
-    """How good an attempt is."""
-
-    error: Array  # Relative to each species' peak.
-    undershoot: Array  # Below zero, over what is allowed.
-    huge: Array  # Whether the solution is blowing up.
-    growth: Array | None  # The fastest that the error estimate cannot see.
-    tail_error: Array | None  # Relative to each cell's own density.
 
 
 class State(NamedTuple):
@@ -124,7 +98,7 @@ def try_step(
     h = jnp.where(lands, limit - t, longest)
     attempt = propose(problem, state.values, t, h)
     values = jax.tree.map(jnp.add, state.values, attempt.step.change)
-    found = _assess(*lax.stop_gradient((problem, attempt, values, t + h, h)))
+    found = assess(*lax.stop_gradient((problem, attempt, values, t + h, h)))
     accepted, proposal = _control(plan, *lax.stop_gradient((state, h)), found)
     accepted &= wanted
 
@@ -175,65 +149,6 @@ def _longest_step(plan: Plan, t: Array) -> Array:
     ramp = plan.times[-1] / 10
     share = jnp.sqrt(jnp.minimum(t / ramp + (plan.dt / ramp / 8) ** 4, 1))
     return plan.dt * jnp.where(jnp.isinf(plan.rtol), share * jnp.sqrt(share), 1)
-
-
-def _assess(problem: Problem, attempt: Attempt, values: Values, t: Array, h: Array) -> Assessment:
-    per_volume = 1 / volumes.volumes(attempt.cells, problem.plan.dimension)
-    u = tuple(mass * per_volume for mass in values.mass)
-    tops, errors, dips = [], [], []
-    # No tracked cell is empty, so there only round-off may fall below zero.
-    allowed = _UNDERSHOOT if attempt.front_error is None else float(jnp.finfo(t.dtype).eps)
-    for own, error in zip(u, attempt.error, strict=True):
-        top, low = reduce_rows((jnp.maximum, jnp.minimum), (own, own))
-        tops.append(jnp.maximum(top, -low) + 1e3 * problem.trace)
-        errors.append(jnp.sqrt(sum_rows((error * (1 / tops[-1])) ** 2) / len(own)))
-        dips.append(-low / (allowed * tops[-1]))
-    if attempt.front_error is not None:
-        errors.append(attempt.front_error)
-    error, dip = (jax.tree.reduce(jnp.maximum, parts) for parts in (errors, dips))
-    huge, growth, tail_error = sum(tops) > 1e6 * problem.capacity, None, None
-    # A tracked step is never faint but at its edge, and a steady state forgets its way there.
-    plain = attempt.front_error is not None and problem.inputs.initial is None
-    if not plain and problem.plan.keep not in ("steady", "samples"):
-        rise = tuple(change * per_volume for change in attempt.step.change.mass)
-        growth = _faint_growth(problem, attempt.cells, u, rise, tops, t, h)
-    if problem.plan.limits_tail and problem.plan.keep != "steady":
-        tail_error = _tail_error(problem, attempt, u, tops, t)
-    return Assessment(error, dip, huge, growth, tail_error)
-
-
-def _tail_error(problem: Problem, attempt: Attempt, u: Fields, tops: list, t: Array) -> Array:
-    """Return the largest relative error among the densities that could yet grow to matter.
-
-    A flux that is nonlinear in a faint tail can turn a long step unstable there, far below the
-    tolerance. Growth then raises those ripples into a front that is ahead of the true one.
-    """
-    x, now = volumes.centres(attempt.cells), clock.real_time(problem.members, t)
-    faint = tuple(1e-6 * top + 0 * x for top in tops)
-    rate = volumes.fastest_growth(
-        volumes.derivative(lambda u: physics.source(problem, u, x, now), faint)
-    )
-    (rate,) = reduce_rows((jnp.maximum,), (rate,))
-    harmless = 1e-3 * jnp.exp(-jnp.maximum(rate, 0) * (problem.plan.times[-1] - now))
-    errors = [
-        jnp.abs(error) / (jnp.maximum(own, 0) + harmless * top + 1e3 * problem.trace)
-        for own, error, top in zip(u, attempt.error, tops, strict=True)
-    ]
-    return reduce_rows((jnp.maximum,), (jax.tree.reduce(jnp.maximum, errors),))[0]
-
-
-def _faint_growth(
-    problem: Problem, cells: volumes.Cells, u: Fields, rise: Fields, tops: list, t: Array, h: Array
-) -> Array:
-    """Return the fastest growth of a density too low for the error estimate to see."""
-    x, t = volumes.centres(cells), clock.real_time(problem.members, t)
-    rate = volumes.fastest_growth(volumes.derivative(lambda u: physics.source(problem, u, x, t), u))
-    rates = []
-    for own, change, top in zip(u, rise, tops, strict=True):
-        # A tail that pulls a front rises faster than it grows, since it also moves.
-        seen = rate if problem.plan.sharp else jnp.clip(change / (own * h), rate, 5 * rate)
-        rates.append(jnp.where((own > 1e-9 * top) & (own < 0.01 * top), seen, 0))
-    return jnp.maximum(reduce_rows((jnp.maximum,), (jax.tree.reduce(jnp.maximum, rates),))[0], 0)
 
 
 def _extent_and_mass(values: Values) -> tuple[Array, Array]:

@@ -12,9 +12,10 @@ from jax import Array
 from .._jax.kernel import stored
 from .._status import Status
 from . import clock, physics, rosenbrock, starts, stepping, volumes
+from .attempts import Attempt, Values
 from .problem import Fields, Problem, Snapshot, ratio
 from .rosenbrock import Step, System, Unknowns
-from .stepping import Attempt, State, Values
+from .stepping import State
 from .tridiagonal import solver
 from .volumes import Cells
 
