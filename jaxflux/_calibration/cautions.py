@@ -40,7 +40,7 @@ def warnings(solved: Solved, estimates: dict[str, Estimate], intervals: bool) ->
             f"The search for the interval of {_and(failed)} failed, so an end is left open. "
             "Fix a parameter."
         )
-    if optimum.too_coarse():
+    if optimum.too_coarse(optimum.uncertainty.of(np.eye(len(optimum.best.z))).half_width()):
         found.append("The finest grid tried still moves the parameters. Give more cells.")
     return found
 

@@ -148,5 +148,8 @@ def _ranking(fits: list[Fit]) -> str:
     verdicts = _paragraphs(
         [" ".join([*(fit.verdict for fit in fits if fit.verdict), caveat])], "  "
     )
-    table = _table([(name, f"+{aic - ranked[0][1]:.1f}") for name, aic in ranked])
+    unproven = {
+        fit.model: "no limit is shown" for fit in fits if fit.verdict and not fit.speed_limit
+    }
+    table = _table([(n, f"+{aic - ranked[0][1]:.1f}", unproven.get(n, "")) for n, aic in ranked])
     return "\n".join([f"{title} by AIC, relative to the best", *table, verdicts])

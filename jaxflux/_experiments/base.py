@@ -50,6 +50,7 @@ class Experiment(ABC):
         measured: The column that is predicted.
         along: The columns along which neighbouring errors may be alike.
         shifted: A parameter that each series adds an offset of its own to, if there is one.
+        least: What no prediction can fall below.
         gridded: Whether a higher `level`, which halves the grid's spacing, changes anything.
     """
 
@@ -58,6 +59,7 @@ class Experiment(ABC):
     measured: str
     along: tuple[str, ...] = ()
     shifted: str | None = None
+    least: float = -np.inf
     gridded: bool = True
 
     @abstractmethod

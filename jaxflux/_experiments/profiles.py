@@ -28,6 +28,7 @@ class Profiles(Experiment):
 
     measured = "density"
     along = ("time", "position")
+    least = 0.0
 
     def __init__(self, model: Model, rows: pd.DataFrame, options: dict[str, Any]) -> None:
         self.model, self.options = model, dict(options)

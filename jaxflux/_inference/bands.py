@@ -45,7 +45,7 @@ def bands(
     above = np.maximum(half, np.nanmax(extremes, axis=0) - value)
     scatter = _new_well(optimum, group, value, curve, shifts[group])
     return pd.DataFrame(
-        {"value": value, "lower": value - below, "upper": value + above}
+        {"value": value, "lower": np.maximum(value - below, new.least), "upper": value + above}
         | {
             "new_lower": value - np.sqrt(below**2 + scatter),
             "new_upper": value + np.sqrt(above**2 + scatter),

@@ -83,9 +83,10 @@ class Optimum:
         there, here = (shift(p.jacobian, p.residuals, loose) for p in (self.finer, self.best))
         return there - here
 
-    def too_coarse(self) -> bool:
+    def too_coarse(self, errors: np.ndarray | None = None) -> bool:
         """Return whether a finer grid moves a parameter by over 0.1% and 5% of its error."""
-        errors = np.sqrt(self.level * np.diag(covariance(self.best.jacobian)))
+        if errors is None:
+            errors = np.sqrt(self.level * np.diag(covariance(self.best.jacobian)))
         return bool((np.abs(self.grid_moves) > np.maximum(0.05 * errors, 1e-3)).any())
 
     def rise(self, index: int, z: np.ndarray) -> float:
