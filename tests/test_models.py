@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import unwarned
+from support import slow, unwarned
 
 import jaxflux as jf
 
@@ -30,6 +30,7 @@ def test_a_batch_of_exponents_moves_at_its_wave_speeds():
     assert_allclose(jf.sweep(model, t_end=40.0).speed, model.wave_speed(), rtol=1e-3)
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize(
     ("model", "scheme"),
@@ -52,6 +53,7 @@ def test_every_parameter_is_differentiable(model, scheme):
         assert gradient[i] == pytest.approx(float(above - below) / 2e-6, rel=1e-5)
 
 
+@slow
 @unwarned
 def test_a_boundary_function_is_differentiable_by_what_it_closes_over():
     def mass(rate):
@@ -62,6 +64,7 @@ def test_a_boundary_function_is_differentiable_by_what_it_closes_over():
     assert_allclose(jax.value_and_grad(mass)(3.0), (6, 2), rtol=1e-12)
 
 
+@slow
 @unwarned
 def test_a_boundary_function_sees_a_variable_that_has_changed():
     rates = [1.0]
@@ -71,6 +74,7 @@ def test_a_boundary_function_sees_a_variable_that_has_changed():
         assert run.mass[-1] == pytest.approx(2 * rates[0])
 
 
+@slow
 @unwarned
 def test_a_pulled_front_is_resolved_in_its_tail_or_flagged():
     run = jf.sweep(jf.Fisher(diffusivity=[0.25, 0.02]), t_end=200.0, length=250.0)
@@ -78,6 +82,7 @@ def test_a_pulled_front_is_resolved_in_its_tail_or_flagged():
     assert run.speed[0] == pytest.approx(1 - 0.75 / 167, rel=2e-3)  # With Bramson's delay.
 
 
+@slow
 def test_two_fronts_meet_over_a_background():
     x = np.linspace(-10, 10, 21)
     run = jf.simulate(0.5, initial=(x, np.where(abs(x) > 4, 1.3, 0.01)), cells=400)

@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-from support import ROOT, cli
+from support import ROOT, cli, slow
 
 import jaxflux as jf
 from jaxflux._cli.main import main
@@ -48,6 +48,7 @@ def stored(tmp_path, monkeypatch):
     return tmp_path
 
 
+@slow
 def test_stored_results_are_known_as_ours_and_keep_their_layout(stored):
     before, table = xr.load_dataset("sweep.nc"), pd.read_csv("sweep.csv")
     for name in ("sweep.nc", "sweep.csv"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import reference, unwarned
+from support import reference, slow, unwarned
 
 import jaxflux as jf
 from jaxflux import Status
@@ -19,6 +19,7 @@ def test_the_wave_is_inverted_up_to_the_critical_eps():
     assert_allclose(fit.lower[12:], 3.1524432986)
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize("scheme", ["paper", "tracking"])
 def test_a_simulation_recovers_eps_from_its_own_speeds(scheme):

@@ -38,6 +38,7 @@ def test_the_scratch_assay_matches_the_reference(measured, seeded, tmp_path):
         assert {path.stem for path in tmp_path.glob("*.png")} == {"fit", "residuals", "likelihood"}
 
 
+@slow
 def test_noise_free_profiles_give_back_their_parameters():
     truth = {"diffusivity": 6000.0, "growth_rate": 0.05, "max_speed": 8.0}
     fit = jf.fit_profiles(**synthetic(jf.FluxLimited(**truth, **FIX)), fix=FIX).fits[0]
@@ -56,6 +57,7 @@ def test_noise_in_the_first_profile_widens_the_intervals():
     assert width(1) > 1.2 * width(0)
 
 
+@slow
 def test_noise_about_zero_seeds_no_growth():
     truth = {"diffusivity": 1000.0, "growth_rate": 0.1}
     first = 1.5e-3 * np.clip((700 - X) / 400, 0, 1)
@@ -66,6 +68,7 @@ def test_noise_about_zero_seeds_no_growth():
     assert {name: fit.parameters[name].value for name in truth} == pytest.approx(truth, rel=0.06)
 
 
+@slow
 def test_a_users_model_fits_like_a_built_in_one():
     heat = runpy.run_path(str(ROOT / "examples" / "own_model.py"))["RelativisticHeat"]
     truth = {"diffusivity": 900.0, "growth_rate": 0.05, "max_speed": 6.0}

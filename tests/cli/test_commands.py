@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from PIL import Image
-from support import ROOT, cli, cli_json
+from support import ROOT, cli, cli_json, slow
 
 SPEEDS = ROOT / "examples" / "synthetic_speeds.csv"
 
@@ -71,6 +71,7 @@ def test_info_checks_the_solvers():
     assert (found["ok"], found["precision"], len(found["checks"])) == (True, "float64", 3)
 
 
+@slow
 def test_reproduce(tmp_path):
     assert "target speed" in cli("reproduce", "--out", tmp_path).stdout
     assert len(list(tmp_path.glob("*.pdf"))) == len(list(tmp_path.glob("*.png"))) == 6

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import cli
+from support import cli, slow
 
 from jaxflux._files.checkpoint import checkpoint
 from jaxflux._sweep import api, chunks
@@ -55,6 +55,7 @@ def test_after_a_full_disk(monkeypatch, tmp_path, write, done):
     assert_resumes(tmp_path, done)
 
 
+@slow
 def test_after_a_kill(tmp_path):
     program = """
 import os, signal

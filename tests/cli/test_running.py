@@ -102,5 +102,8 @@ def test_checkpoints_need_no_locks(tmp_path, monkeypatch):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
-    cli("sweep", "--eps", 0.2, 1, "--out", tmp_path / "a.csv")
+    cli(
+        *"sweep --eps 0.2 1 --scheme paper --cells 100 --t-end 0.5 --out".split(),
+        tmp_path / "a.csv",
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]

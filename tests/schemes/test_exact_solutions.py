@@ -4,13 +4,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import mean_error, order, unwarned
+from support import mean_error, order, slow, unwarned
 
 import jaxflux as jf
 
 GRID = {"scheme": "implicit", "cells": 400}
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize(
     "model",
@@ -37,6 +38,7 @@ def test_sharp_porous_wave(model):
     assert len(runs) == 1 or order(*errors) > 1.8
 
 
+@slow
 def test_ablowitz_zeppetella_wave():
     def wave(x, t=0):
         return (1 + jnp.exp((x - 5 * t / 6**0.5) / 6**0.5)) ** -2
@@ -54,6 +56,7 @@ def test_ablowitz_zeppetella_wave():
     assert runs[1].speed == pytest.approx(5 / 6**0.5, rel=1e-3)
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize("scheme", ["tracking", "implicit"])
 @pytest.mark.parametrize(("geometry", "d"), [("planar", 1), ("radial", 2), ("spherical", 3)])
@@ -107,6 +110,7 @@ def test_taking_out_more_than_there_is_gives_a_status():
     assert np.isnan(run.u[-1]).all()
 
 
+@slow
 @pytest.mark.parametrize("start", [0.1, 3.0])
 def test_logistic_curve_at_eps_0(start):
     times = np.array([0.37, 1, 2.5])
@@ -118,6 +122,7 @@ def test_logistic_curve_at_eps_0(start):
     assert order(*errors) > 1.8
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize("scheme", ["tracking", "implicit", "paper"])
 def test_units_do_not_matter(scheme):

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import reference, unwarned
+from support import reference, slow, unwarned
 
 import jaxflux as jf
 from jaxflux import Status
@@ -51,6 +51,7 @@ def outputs(eps, initial):
     return run.speed + run.mass[-1]
 
 
+@slow
 @pytest.mark.parametrize("level", [0.0, 0.5, 1.0])
 def test_gradients_are_finite_on_flat_and_empty_profiles(level):
     flat = jnp.full(101, level)

@@ -71,8 +71,9 @@ class Seasonal(jf.Porous):
         return (1 + 0.8 * jnp.sin(t)) * u * (1 - u)
 
 
+@slow
 @unwarned
-@pytest.mark.parametrize("scheme", ["tracking", pytest.param("implicit", marks=slow)])
+@pytest.mark.parametrize("scheme", ["tracking", "implicit"])
 def test_a_rate_that_depends_on_time_is_a_change_of_clock(scheme):
     t = np.array([1.0, 2.5, 4.0])
     options = {"cells": 80 if scheme == "tracking" else 300}
@@ -83,8 +84,9 @@ def test_a_rate_that_depends_on_time_is_a_change_of_clock(scheme):
     assert order(*errors) > 1.8
 
 
+@slow
 @unwarned
-@pytest.mark.parametrize("scheme", ["tracking", "paper", pytest.param("implicit", marks=slow)])
+@pytest.mark.parametrize("scheme", ["tracking", "paper", "implicit"])
 def test_lag_and_dead_time_are_changes_of_clock(scheme):
     t = np.array([2.0, 5.0, 9.0])
     run = jf.sweep(1.0, scheme, times=t, lag=[3.0, 0.0], dead_time=[0.0, 1.5])
@@ -172,6 +174,7 @@ def test_species_have_their_own_boundaries_and_derivatives():
     assert_allclose(jax.value_and_grad(bound)(3.0), (3 * share, share), rtol=1e-4)
 
 
+@slow
 def test_a_run_starts_from_the_end_of_another():
     whole = jf.simulate(1.0)
     rest = jf.simulate(

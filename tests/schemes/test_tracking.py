@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import order, reference, unwarned
+from support import order, reference, slow, unwarned
 
 import jaxflux as jf
 
@@ -54,6 +54,7 @@ def test_long_runs_stay_accurate():
     assert_allclose(run.speed, WAVE.speed[eps], rtol=3e-4)
 
 
+@slow
 @pytest.mark.parametrize("eps", [1.0, 10.0])
 def test_the_exact_wave_keeps_its_shape(eps):
     wave = jf.travelling_wave(eps)

@@ -94,10 +94,11 @@ def test_a_saturated_source(left, influx):
     assert run.mass[-1] == pytest.approx(influx / 0.1 * -np.expm1(-2.4), rel=2e-4)
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize(
     "hump",
-    [lambda x: np.maximum(1 - x**2 / 25, 0), pytest.param(lambda x: np.exp(-(x**2)), marks=slow)],
+    [lambda x: np.maximum(1 - x**2 / 25, 0), lambda x: np.exp(-(x**2))],
 )
 def test_a_front_that_has_not_formed_is_not_steady(hump):
     assert (
@@ -131,6 +132,7 @@ def test_a_reaction_needs_no_guard_at_zero(law):
     assert jf.sweep(model, "implicit").speed == pytest.approx(float(model.wave_speed()), rel=5e-3)
 
 
+@slow
 def test_production_in_empty_space():
     assert jf.simulate(Producing(), length=30, cells=300).mass[-1] == pytest.approx(14.5)
 

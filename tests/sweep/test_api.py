@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import unwarned
+from support import slow, unwarned
 
 import jaxflux as jf
 from jaxflux._sweep.chunks import _solve_untraced
@@ -85,6 +85,7 @@ def test_a_boundary_function_with_new_numbers_compiles_nothing():
     assert _solve_untraced._cache_size() == compiled
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize("scheme", ["paper", "implicit"])
 def test_under_jit_a_bad_member_spoils_no_other(scheme):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import unwarned
+from support import slow, unwarned
 
 WORKER = str(Path(__file__).with_name("worker.py"))
 
@@ -19,6 +19,7 @@ def loopback_pair():
     return [[port, "0"], [port, "1"]]
 
 
+@slow
 @unwarned
 @pytest.mark.parametrize(("processes", "devices"), [(lambda: [[]], 3), (loopback_pair, 2)])
 def test_values_and_gradients_equal_those_of_one_device(processes, devices):

@@ -103,6 +103,7 @@ def test_fronts(sample, command):
     assert late_speeds(*sample(command)) == pytest.approx(FRONTS[command], rel=1e-3, abs=1e-9)
 
 
+@slow
 @pytest.mark.parametrize("command", FRONTS)
 def test_fronts_with_other_numbers(command):
     name, *flags = shlex.split(command)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from support import reference
+from support import reference, slow
 
 import jaxflux as jf
 
@@ -80,6 +80,7 @@ def test_float32():
     assert_allclose(speed, WAVE.speed, rtol=1e-5)
 
 
+@slow
 def test_autodiff_gives_back_the_series():
     first = jax.grad(lambda eps: jf.wave_speed(eps, scaled=True))
     assert first(0.0) == pytest.approx(-1 / 20, rel=1e-8)
