@@ -176,6 +176,7 @@ def main():
     print(
         f"{len(default)} problems; at default settings {Counter(each.status for each in default)}"
     )
+    print("A right profile whose speed has not settled counts as OK, as it does for simulate.")
     print(f"OK at default settings: {np.mean([each.ok for each in default]):.1%}")
     print(f"The worst OK member is off by {np.nanmax([each.error for each in passed]):.2%}")
     print(f"OK members were judged by {Counter(each.judge for each in passed)}")

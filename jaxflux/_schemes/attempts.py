@@ -50,7 +50,11 @@ def assess(problem: Problem, attempt: Attempt, values: Values, t: Array, h: Arra
     for own, error in zip(u, attempt.error, strict=True):
         top, low = reduce_rows((jnp.maximum, jnp.minimum), (own, own))
         tops.append(jnp.maximum(top, -low) + 1e3 * problem.trace)
-        errors.append(jnp.sqrt(sum_rows((error * (1 / tops[-1])) ** 2) / len(own)))
+        cells: Any = len(own)
+        if attempt.front_error is None and problem.plan.keep not in ("steady", "samples"):
+            # Empty cells must not dilute the mean.
+            cells = jnp.clip(3 * sum_rows((own * (1 / tops[-1])) ** 2), 1, cells)
+        errors.append(jnp.sqrt(sum_rows((error * (1 / tops[-1])) ** 2) / cells))
         dips.append(-low / (allowed * tops[-1]))
     if attempt.front_error is not None:
         errors.append(attempt.front_error)

@@ -78,6 +78,15 @@ def test_ripples_in_a_saturated_tail_seed_no_front():
     assert_allclose(fixed.mass[:, -1], tracked.mass[:, -1], rtol=5e-3)
 
 
+@slow
+def test_empty_space_does_not_loosen_the_tolerance():
+    def mass(length):
+        options = {"step_at": 2.0, "decay_rate": 1.0, "t_end": 30.0, "length": length}
+        return jf.simulate(jf.Fisher(growth_rate=0), **options).mass[-1]
+
+    assert [mass(60.0), mass(300.0)] == pytest.approx([2 * np.exp(-30)] * 2, rel=0.01, abs=0)
+
+
 def test_saturated_fluxes_at_a_wall_carry_the_upwind_density():
     model = jf.FluxLimited(diffusivity=100, growth_rate=0)
     run = jf.simulate(model, left=jf.FixedValue(0), times=[1, 1.5, 2])
