@@ -15,7 +15,7 @@ EPS = np.geomspace(0.01, 100, 64)
 EPS_TO_10 = np.geomspace(0.01, 10, 64)
 MANY_TO_10 = np.geomspace(0.01, 10, 1024)
 FEW = [0, 21, 35, 42, 48, 52, 57, 63]  # Those that a slow peer runs. They include eps = 3.
-QUICK = {"cells": 32, "rtol": 5e-3}  # About the coarsest settings that count as resolved.
+QUICK = {"cells": 32, "dt": 2.5}  # About the coarsest settings that count as resolved.
 DEFAULT_SWEEP = """
 import timeit, numpy, jaxflux
 sweep = lambda: jaxflux.sweep(numpy.geomspace(0.01, 10, 4096)).speed.block_until_ready()
@@ -85,7 +85,7 @@ def default(_):
 
 def _species_race():
     rates, cells = np.geomspace(0.3, 3, 256), 300
-    grid = {"cells": cells, "length": 60.0, "times": [15.0], "keep": "final"}
+    grid = {"cells": cells, "length": 60.0, "times": [15.0], "dt": 0.5}
 
     def final(model, **options):
         return np.asarray(jf.sweep(model, **grid, **options).u)[..., 1:-1]

@@ -1,15 +1,17 @@
 """Threads for JAX work. Compiling and running both release the interpreter's lock."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 import jax
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_DEPTH = ContextVar("depth", default=0)  # Of calls within calls.
 
 
 def core_count() -> int:
@@ -24,18 +26,25 @@ def in_parallel(
 ) -> Iterator[Result]:
     """Yield `function(item)` for each item in order, computed on every core."""
     # These settings belong to a thread, so each worker must be given the caller's.
-    x64, device = jax.enable_x64.value, jax.default_device.value
+    x64, device, depth = jax.enable_x64.value, jax.default_device.value, _DEPTH.get()
 
     def work(item: Item) -> Result:
+        _DEPTH.set(depth + 1)
         with jax.enable_x64(x64), jax.default_device(device):
             return function(item)
 
     # Even one item goes to a worker, so that the main thread stays free to hear Ctrl-C.
-    if len(items) == 1 and threading.current_thread() is not threading.main_thread():
+    if len(items) == 1 and depth:
         yield function(items[0])
         return
-    pool = ThreadPoolExecutor(workers or core_count())
     try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        yield from _pool(workers or core_count(), depth).map(work, items)
+    except KeyboardInterrupt:
+        _pool.cache_clear()  # Its threads may stay busy for long.
+        raise
+
+
+@cache
+def _pool(workers: int, depth: int) -> ThreadPoolExecutor:
+    """Return threads that outlast a call. Each depth has its own, so that none waits for itself."""
+    return ThreadPoolExecutor(workers)
