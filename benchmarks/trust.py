@@ -139,7 +139,9 @@ def judge(name, model, options, dtype):
         usable = [scheme for scheme, truth in references.items() if sound(truth)[i]]
         if not usable:
             return Outcome(name, found is default, status, np.nan, "none")
-        scheme = min(usable, key=lambda scheme: scheme == found.scheme)
+        # A steady speed is judged by one that is steady too.
+        alike = [scheme for scheme in usable if references[scheme].ok[i] or not found.ok[i]]
+        scheme = min(alike or usable, key=lambda scheme: scheme == found.scheme)
         error = errors(found, references[scheme], options)[i]
         by = "itself" if scheme in found.scheme else "the other scheme"
         return Outcome(name, found is default, status, error, by)
