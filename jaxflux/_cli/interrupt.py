@@ -3,48 +3,46 @@
 import os
 import signal
 import socket
-import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_GRACE = 1.0  # Seconds in which the main thread may unwind, and remove its scratch files.
+from .._files.atomic import remove_unfinished
+
+_SHOW_CURSOR = b"\x1b[?25h\n"  # A progress bar may have hidden it.
 
 
 @contextmanager
 def prompt_exit() -> Iterator[None]:
-    """Make Ctrl-C end the process with 130.
+    """Make Ctrl-C end the process at once, with 130.
 
-    A running kernel cannot be cancelled, and shutting the interpreter down under it may crash. So
-    the process leaves without a shutdown.
+    A running kernel cannot be cancelled, and an exception in the midst of JAX's import or a
+    shutdown under a kernel may crash. So a thread of its own hears the signal, and leaves.
     """
-    if threading.current_thread() is not threading.main_thread():
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    heard, (reader, writer) = threading.Event(), socket.socketpair()
-
-    def watch() -> None:
-        while signal.SIGINT not in reader.recv(16):
-            pass
-        heard.set()
-        time.sleep(_GRACE)
-        _leave()
-
+    reader, writer = socket.socketpair()
     writer.setblocking(False)
+    watcher = threading.Thread(target=_watch, args=(reader,), daemon=True)
+    watcher.start()
     signal.set_wakeup_fd(writer.fileno())
-    threading.Thread(target=watch, daemon=True).start()
+    signal.signal(signal.SIGINT, lambda *_: None)
     try:
         yield
     finally:
-        if heard.is_set() or getattr(sys.exception(), "code", None) == 130:
-            _leave()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.set_wakeup_fd(-1)
-        writer.detach()  # Left open, lest the watcher wake to an end of file.
+        writer.close()
+        watcher.join()
 
 
-def _leave() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError):
-            stream.flush()
-    os._exit(130)
+def _watch(reader: socket.socket) -> None:
+    with reader:
+        while signals := reader.recv(16):
+            if signal.SIGINT in signals:
+                remove_unfinished()
+                with suppress(OSError):
+                    os.write(2, _SHOW_CURSOR * os.isatty(2) + b"Error: Interrupted.\n")
+                os._exit(130)

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from .._errors import InputError
 
+_UNFINISHED: set[Path] = set()
+
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write, which becomes `path` only if the block succeeds."""
     scratch = _scratch(path.parent, path.suffix)
+    _UNFINISHED.add(scratch)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -22,6 +25,14 @@ def whole_file(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
+        with suppress(OSError):
+            scratch.unlink()
+        _UNFINISHED.discard(scratch)
+
+
+def remove_unfinished() -> None:
+    """Remove the scratch files of a process that is about to leave without unwinding."""
+    for scratch in list(_UNFINISHED):
         with suppress(OSError):
             scratch.unlink()
 

@@ -66,7 +66,7 @@ def read_workbook(content: bytes, sheet: str | None, max_rows: float) -> Rows:
 def refuse_long(count: int, max_rows: float) -> None:
     """Refuse a table of too many rows."""
     if count > max_rows:
-        raise InputError(f"There are {count:,} rows, past the limit of {max_rows:,}. Bin them.")
+        raise InputError(f"The table is past the limit of {max_rows:,} rows. Bin them.")
 
 
 def _numeric_rows(rows: Rows) -> int:

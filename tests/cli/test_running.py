@@ -16,7 +16,7 @@ from jaxflux._sweep import api
 
 # Says when the solver has been at work for a while.
 ANNOUNCING = """
-import threading
+import signal, threading
 from jaxflux._cli.main import main
 from jaxflux._sweep import chunks
 solve = chunks._solve_untraced
@@ -24,6 +24,7 @@ def announced(*args):
     threading.Timer(4, print, ["working"], {"flush": True}).start()
     return solve(*args)
 chunks._solve_untraced = announced
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
 main()
 """
 ENDLESS = "--scheme paper --cells 30000 --dt 1e-5 --t-end 30 --save-every 10"
@@ -43,6 +44,21 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(command, presses):
             assert b"Traceback" not in process.stderr.read()
         finally:
             process.kill()
+
+
+def test_ctrl_c_leaves_no_part_of_a_file(tmp_path):
+    program = """
+import os, pathlib, signal, time
+from jaxflux._cli.interrupt import prompt_exit
+from jaxflux._files.atomic import whole_file
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with prompt_exit(), whole_file(pathlib.Path("a.csv")) as scratch:
+    scratch.write_text("half")
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(60)
+"""
+    assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == 130
+    assert not list(tmp_path.iterdir())
 
 
 @slow
