@@ -87,7 +87,7 @@ def tracked_speed(
     # An edge that outruns the body of the profile, or lags it, will not keep its speed.
     drift = jnp.maximum(drift, jnp.abs(recent_rate(plan, occupied) - velocity[-1]) / 2)
     # A jump moves at the speed limit until the moment it vanishes, so watch its height too.
-    vanishing = -recent_rate(plan, edge) * horizon > edge[-1]
+    vanishing = -recent_rate(plan, edge) * horizon > edge[plan.recent]
     return Speed(velocity[-1], jnp.where(vanishing, jnp.inf, drift))
 
 
