@@ -12,6 +12,7 @@ from .loops import step_count
 from .measure import Speed
 from .problem import Problem, Snapshot, lanes, peak
 from .stepping import GROWTH_STEP
+from .tridiagonal import shift
 
 Faults = dict[Status, Array]
 
@@ -145,7 +146,9 @@ def one_front(problem: Problem, snapshot: Snapshot) -> Array:
     filled = snapshot.total > problem.plan.front_level * peak(snapshot.total)
     if snapshot.velocity is not None:
         return lanes(filled)
-    return ~filled[-1:] & ((filled[1:-1] & ~filled[2:]).sum(axis=0, keepdims=True) == 1)
+    # A long step may leave a ripple in the last cells of an edge, which is no second front.
+    soon = jax.tree.reduce(jnp.logical_or, [shift(filled, -cells) for cells in (1, 2, 3)])
+    return ~filled[-1:] & ((filled & ~soon)[1:].sum(axis=0, keepdims=True) == 1)
 
 
 def left_behind(problem: Problem, final: Snapshot, bulk: Array, speed: Speed) -> Array:
