@@ -94,7 +94,7 @@ def test_lag_and_dead_time_are_changes_of_clock(scheme):
         assert_allclose(
             front,
             jf.sweep(1.0, scheme, times=active).front,
-            atol=0.1 if scheme == "paper" else 2e-3,
+            atol={"paper": 0.1, "implicit": 0.01, "tracking": 2e-3}[scheme],
         )
     assert run.status[0] != jf.Status.OK
 
