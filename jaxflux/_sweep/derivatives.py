@@ -43,19 +43,15 @@ class Job:
         return jax.tree.map(lambda leaf: leaf[0], values), [jnp.moveaxis(s, 0, 1) for s in slopes]
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def solve(job: Job, progress: Progress | None, problem: Problem) -> Any:
     """Return `job(problem)` for a batch of any size, under any of JAX's transforms."""
-    if is_traced(problem):
-        return _transformed(job, progress, problem)
-    return map_chunks(job, problem, progress)
-
-
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _transformed(job: Job, progress: Progress | None, problem: Problem) -> Any:
+    if not is_traced(problem):
+        return map_chunks(job, problem, progress)
     return _folding_vmap(partial(map_chunks, job))(problem)
 
 
-@partial(_transformed.defjvp, symbolic_zeros=True)
+@partial(solve.defjvp, symbolic_zeros=True)
 def _solve_jvp(job: Job, progress: Progress | None, primals: tuple, tangents: tuple) -> tuple:
     (problem,), (tangent,) = primals, tangents
     if any(dot is not None for dot in drop_zeros(tangent.inputs)):
