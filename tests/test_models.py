@@ -25,6 +25,7 @@ def test_classes_with_equal_fields_never_share_a_compiled_program():
         assert jax.tree.structure(first) != jax.tree.structure(second)
 
 
+@slow
 def test_a_batch_of_exponents_moves_at_its_wave_speeds():
     model = jf.Porous(exponent=[0.5, 1, 2], diffusivity=0.5)
     assert_allclose(jf.sweep(model, t_end=40.0).speed, model.wave_speed(), rtol=1e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import cli_json, unwarned
+from support import cli_json, slow, unwarned
 
 import jaxflux as jf
 from jaxflux._calibration.late_speed import late_speed
@@ -31,6 +31,7 @@ def test_a_colonys_radius_is_fitted_in_radial_geometry():
     assert fit.parameters["diffusivity"].unit == "µm²/h"
 
 
+@slow
 def test_the_yeast_colony_is_slowing(measured):
     (fit,) = cli_json("fit", "fronts", measured / "yeast-width")["fits"]
     assert fit["n"] == 32

@@ -66,6 +66,7 @@ def test_fit_keeps_users_text_as_text(tmp_path):
     assert (tmp_path / "fit" / "fit.png").exists()
 
 
+@slow
 def test_info_checks_the_solvers():
     found = cli_json("info")
     assert (found["ok"], found["precision"], len(found["checks"])) == (True, "float64", 3)

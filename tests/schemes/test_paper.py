@@ -59,6 +59,7 @@ def test_gradients_are_finite_on_flat_and_empty_profiles(level):
     assert jnp.isfinite(jax.grad(outputs, 1)(0.5, flat)).all()
 
 
+@slow
 def test_gradient_by_the_initial_profile():
     initial = jnp.asarray(0.9 / (1 + np.exp(NODES - 10)) + 0.01)
     bump = np.exp(-((NODES - 11) ** 2))

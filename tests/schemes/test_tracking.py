@@ -26,6 +26,7 @@ def test_speed_never_exceeds_1():
     assert (np.diff(run.front) <= 0.1 + 1e-12).all()
 
 
+@slow
 def test_second_order_in_space_and_an_honest_error_estimate():
     eps = np.array([0.2, 1])
     coarse, fine = jf.sweep(eps, cells=40, rtol=1e-5, estimate_error=True), jf.sweep(eps, rtol=1e-5)
@@ -87,6 +88,7 @@ def test_a_jump_that_has_yet_to_vanish_is_not_steady():
     assert jf.sweep(1.0, length=15.0).status == jf.Status.BOUNDARY
 
 
+@slow
 @unwarned
 def test_long_steps_hold_while_a_jump_closes():
     eps = np.geomspace(0.01, 0.9, 32)

@@ -149,12 +149,14 @@ def test_what_cannot_be_known_is_asked_for(name, cause):
     assert cause in cli("fit", "fronts", SAMPLES / name, code=2).stderr
 
 
+@slow
 def test_each_well_has_its_own_start():
     (fit,) = cli_json("fit", "fronts", SAMPLES / "start-widths.csv", "--no-intervals")["fits"]
     assert fit["rmse"] < 0.5
     assert fit["parameters"]["step_at"]["value"] == pytest.approx(800, abs=1)
 
 
+@slow
 def test_a_group_that_does_not_move_is_reported():
     warm, hot = cli_json("fit", "fronts", SAMPLES / "still-group.csv", *QUICK)["fits"]
     assert (bool(warm["parameters"]), hot["parameters"]) == (True, {})
