@@ -12,6 +12,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .._errors import InputError, TrustWarning
+from .._inference.spread import Z95
 from .._jax.tracing import as_real, is_traced, require
 from .._models.rules import NOT_NEGATIVE
 from .._status import Status, warn_once
@@ -19,7 +20,6 @@ from .._sweep.api import sweep
 from .._theory.perturbative import perturbative_speed
 from .._theory.wave import critical_eps, wave_speed
 
-Z95 = 1.959963984540054
 _LARGEST_EPS = {"wave": 4.0, "simulation": 200.0, "perturbative": 1e8}
 
 # From eps to the speed and its status.

@@ -96,8 +96,7 @@ class Problem(NamedTuple):
     @property
     def timed(self) -> bool:
         """Whether anything depends on the time."""
-        functions = [end and end.value for side in self.inputs.ends for end in side]
-        return reads(type(self.members.model), "t") or any(map(callable, functions))
+        return is_timed(self.members.model, self.inputs.ends)
 
     def boundary(self, side: int, species: int) -> Boundary | None:
         """Return a species' condition at the left (0) or right (1) end."""
@@ -119,6 +118,12 @@ class Snapshot(NamedTuple):
     def total(self) -> Array:
         """The density of all species together, which defines the front."""
         return sum(self.u[1:], self.u[0])
+
+
+def is_timed(model: Model, ends: tuple[tuple, ...]) -> bool:
+    """Return whether a formula or a boundary condition depends on the time."""
+    values = [end and end.value for side in ends for end in side]
+    return reads(type(model), "t") or any(map(callable, values))
 
 
 def lanes(value: Array) -> Array:

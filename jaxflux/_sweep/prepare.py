@@ -11,11 +11,11 @@ import numpy as np
 
 from .._errors import InputError
 from .._jax.tracing import concrete, is_traced, require
-from .._models.base import Model, array_names, as_arrays, reads
+from .._models.base import Model, array_names, as_arrays
 from .._models.builtin import Fisher, FluxLimited
 from .._models.probe import inspect_model
 from .._models.rules import FINITE, Rule
-from .._schemes.problem import Inputs, Plan, Problem
+from .._schemes.problem import Inputs, Plan, Problem, is_timed
 from . import initial as profiles
 from .choose import choose_scheme
 from .ends import shared_boundary
@@ -78,9 +78,7 @@ def prepare(
     )
     arrays = {n: as_arrays(getattr(model, n), n, dtype) for n in array_names(type(model))}
     inputs = Inputs(jax.tree.map(lambda leaf: _cast(leaf, dtype, True), initial), ends, arrays)  # type: ignore[arg-type]
-    timed = reads(type(model), "t") or any(
-        end and callable(end.value) for side in ends for end in side
-    )
+    timed = is_timed(model, ends)
     if timed and call.keep == "steady":
         raise InputError("A steady state needs coefficients and boundaries that do not name t.")
 
